@@ -1,0 +1,40 @@
+"""What we raise and warn about. Commands print these without a traceback."""
+
+import difflib
+import numbers
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and, if there is one, the way out."""
+
+
+class PolicyError(InputError):
+    """A policy raised, or chose an edge that is not in the residual graph."""
+
+
+class Note(UserWarning):
+    """Something done with the input that the user should know about."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, Note, stacklevel=3)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest known one."""
+    by_lower_case = {each.lower(): each for each in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f' Did you mean "{by_lower_case[nearest[0]]}"?' if nearest else ""
+    return InputError(f'unknown {kind} "{name}".{hint} Known: {", ".join(by_lower_case.values())}')
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {span}, not {value!r}")

@@ -1,0 +1,78 @@
+"""Patient/donor pairs, and the rule that joins two of them by an edge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.errors import InputError
+
+# A type's position is its antigens as bits: A is 1 and B is 2.
+BLOOD_TYPES = ("O", "A", "B", "AB")
+PAIR_TYPES = 16
+
+_ANTIGENS = np.arange(4)
+CAN_GIVE = (_ANTIGENS[:, None] & ~_ANTIGENS[None, :]) == 0
+"""`CAN_GIVE[donor, patient]`: the patient has every antigen that the donor has."""
+
+_PATIENT, _DONOR = np.divmod(np.arange(PAIR_TYPES), 4)
+_GIVES_TO = CAN_GIVE[_DONOR[:, None], _PATIENT[None, :]]
+CAN_SWAP = _GIVES_TO & _GIVES_TO.T
+"""Whether two pair types, each `4 * patient + donor`, can give to each other."""
+
+
+@dataclass(frozen=True, init=False)
+class Pairs:
+    """One entry a node: the patient's and donor's blood types, and the patient's PRA in [0, 1]."""
+
+    patient: tuple[str, ...]
+    donor: tuple[str, ...]
+    pra: tuple[float, ...]
+
+    def __init__(self, patient: Sequence[str], donor: Sequence[str], pra: Sequence[float]) -> None:
+        if not len(patient) == len(donor) == len(pra):
+            raise InputError(
+                f"pairs: {len(patient)} patients, {len(donor)} donors and {len(pra)} PRA values"
+            )
+        for index, (*types, chance) in enumerate(zip(patient, donor, pra, strict=True)):
+            for blood_type in types:
+                if blood_type not in BLOOD_TYPES:
+                    raise InputError(
+                        f'pair {index}: blood type "{blood_type}" is not one of O, A, B, AB'
+                    )
+            if not (isinstance(chance, int | float | np.number) and 0 <= chance <= 1):
+                raise InputError(f"pair {index}: PRA {chance!r} is not a number from 0 to 1")
+        object.__setattr__(self, "patient", tuple(map(str, patient)))
+        object.__setattr__(self, "donor", tuple(map(str, donor)))
+        object.__setattr__(self, "pra", tuple(map(float, pra)))
+
+    def __len__(self) -> int:
+        return len(self.pra)
+
+    def types(self) -> NDArray[np.int64]:
+        """Each pair's type, as `4 * patient + donor`."""
+        code = BLOOD_TYPES.index
+        both = zip(self.patient, self.donor, strict=True)
+        return np.array([4 * code(patient) + code(donor) for patient, donor in both], np.int64)
+
+    def count_edges(self) -> int:
+        """How many edges the blood types allow, without building any."""
+        counts = np.bincount(self.types(), minlength=PAIR_TYPES)
+        return int(counts @ CAN_SWAP @ counts - counts @ CAN_SWAP.diagonal()) // 2
+
+    def edges(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        """The ends and probabilities of the edges, ordered by first pair and then second."""
+        types = self.types()
+        partners = [np.flatnonzero(row[types]) for row in CAN_SWAP]
+        later = [partners[kind][partners[kind] > node] for node, kind in enumerate(types)]
+        ends = np.empty((sum(map(len, later)), 2), np.int32)
+        if later:
+            ends[:, 0] = np.repeat(np.arange(len(self)), [len(each) for each in later])
+            ends[:, 1] = np.concatenate(later)
+        return ends, self.probability(ends)
+
+    def probability(self, ends: NDArray[np.int32]) -> NDArray[np.float64]:
+        """The chance that both crossmatches of each edge are negative."""
+        negative = 1 - np.array(self.pra, np.float64)
+        return negative[ends[:, 0]] * negative[ends[:, 1]]
