@@ -1,0 +1,51 @@
+"""The flags of `qc_gym.load`, shared by every command that reads an instance."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+FileOptions = dict[str, Any]
+"""The flags that were given, as keywords for `qc_gym.load`."""
+
+
+def _flag(kind: type, metavar: str, text: str) -> Any:
+    option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading files")
+    return Annotated[kind | None, option]
+
+
+_FLAGS = {
+    "arc_success": _flag(float, "P", "Each arc's chance of success, for files that list arcs."),
+    "unit": _flag(str, "UNIT", "Whether PRA or probabilities are in 'percent' or a 'fraction'."),
+    "columns": _flag(str, "SPEC", "What the columns hold: 'u,v,-,p' in order, or 'p=Score'."),
+    "delimiter": _flag(str, "CHAR", "What separates cells: a character, 'tab' or 'space'."),
+    "decimal": _flag(str, "MARK", "The decimal mark: 'point' or 'comma'."),
+    "encoding": _flag(str, "NAME", "The text's encoding, such as cp1250."),
+    "sheet": _flag(str, "NAME", "The workbook's sheet to read."),
+}
+
+
+def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the command's keyword `file_options: FileOptions` as one flag for each option.
+
+    @takes_file_options
+    def solve(file: Path, *, file_options: FileOptions) -> None:
+        instance = qc_gym.load(file, **file_options)
+    """
+
+    @functools.wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> None:
+        flags = {name: keywords.pop(name, None) for name in _FLAGS}
+        given = {name: value for name, value in flags.items() if value is not None}
+        command(*arguments, **keywords, file_options=given)
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [parameter for name, parameter in own.items() if name != "file_options"] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _FLAGS.items()
+    ]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
