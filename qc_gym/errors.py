@@ -38,3 +38,8 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def printable(text: object) -> str:
+    """A user's text with control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))

@@ -268,7 +268,7 @@ class Instance:
     @cached_property
     def digest(self) -> str:
         """A SHA-256 of everything that can change a result: all but the name and labels."""
-        arrays = [self.ends, self.probability, self.weight, self.patience]
+        arrays: list[Any] = [self.ends, self.probability, self.weight, self.patience]
         if self.pairs is not None:
             arrays += [self.pairs.types(), np.array(self.pairs.pra)]
         return _sha256([np.array([self.num_nodes, self.pra_spread]), *arrays])

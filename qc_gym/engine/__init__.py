@@ -1,0 +1,1 @@
+"""The compiled core: the residual graph and its query, scenarios, matchings and rollouts."""

@@ -1,0 +1,113 @@
+"""How our code is compiled: Numba, with a cache that is safe to trust.
+
+Numba's own cache notices a change only to a function's own file, and never finds a closure over
+compiled functions again. Ours is stamped with every file the function's module imports, and names
+a closure by what it closes over.
+"""
+
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+from numba.core.dispatcher import Dispatcher
+
+_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
+_packages = {"qc_gym"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that allocates nothing, and returns no array.
+
+    Such code needs no reference counts, whose atomic updates would otherwise dominate hot loops.
+    """
+    return _compile(function, _nrt=False, forceinline=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `kernel` small enough to be copied into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function that may allocate."""
+    return _compile(function, _nrt=True, forceinline=False)
+
+
+def bind(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """`function` compiled for these arguments' types, without the type check on each call.
+
+    The check costs more than a step of the environment. Callers must keep to the same types.
+    """
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    function.compile(signature)
+    return function.overloads[signature].entry_point
+
+
+def _compile(function: Any, **options: bool) -> Any:
+    _packages.add(function.__module__.partition(".")[0])
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    callees = [cell for cell in cells if isinstance(cell, Dispatcher)]
+    cacheable = all(isinstance(callee._cache, _Cache) for callee in callees)
+    if cells and cacheable:
+        names = [
+            f"{cell.py_func.__module__}.{cell.py_func.__qualname__}" if cell in callees else cell
+            for cell in cells
+        ]
+        function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    dispatcher.get_call_template = functools.partial(_call_template, dispatcher)
+    if cacheable:
+        modules = {function.__module__}.union(*(callee._cache.modules for callee in callees))
+        dispatcher._cache = _Cache(function, frozenset(modules))
+    return dispatcher
+
+
+def _call_template(dispatcher: Any, arguments: Any, keywords: Any) -> Any:
+    """Compile a callee once for all indices, not again for each width and each literal."""
+    plain = [numba.types.unliteral(kind) for kind in arguments]
+    narrow = (numba.int32, numba.uint32)
+    widened = [numba.int64 if kind in narrow else kind for kind in plain]
+    return Dispatcher.get_call_template(dispatcher, widened, keywords)
+
+
+class _Cache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any], modules: frozenset[str]) -> None:
+        super().__init__(function)
+        self.modules = modules
+        self._cache_file = caching.IndexDataCacheFile(
+            self.cache_path, self._impl.filename_base, _stamp(modules)
+        )
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return signature, codegen.magic_tuple()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        overload = super().load_overload(signature, context)
+        if overload is None:
+            _announce()
+        return overload
+
+
+@functools.cache
+def _announce() -> None:
+    print("qc-gym: compiling for this machine. Later runs start at once.", file=sys.stderr)
+
+
+@functools.cache
+def _stamp(modules: frozenset[str]) -> str:
+    """A hash of these modules' sources, and of all that they import from compiled packages."""
+    sources: dict[str, bytes] = {}
+    waiting = list(modules)
+    while waiting:
+        name = waiting.pop()
+        path = getattr(sys.modules.get(name), "__file__", None)
+        if path and name not in sources and name.partition(".")[0] in _packages:
+            sources[name] = Path(path).read_bytes()
+            waiting += [found.decode() for found in _IMPORT.findall(sources[name])]
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()

@@ -1,0 +1,188 @@
+"""Episodes stepped from Python, one at a time or many in step. Every index is checked here."""
+
+import enum
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.compiler import kernel
+from qc_gym.engine.residual import Residual, query, residual_of, restart
+from qc_gym.engine.rows import row, stack, view
+from qc_gym.engine.scenario import Scenario, draw_scenario, new_scenario, scenario_stream
+from qc_gym.engine.stream import Key, bits
+from qc_gym.errors import InputError, whole_number
+from qc_gym.instance import Instance
+from qc_gym.policy import Observation
+
+
+class Status(enum.IntEnum):
+    OPEN = 0
+    MATCHED = 1
+    FAILED = 2
+    GONE = 3
+    """Never queried: it left with one of its ends."""
+
+
+def edge_status(residual: Residual) -> NDArray[np.int8]:
+    """The `Status` of every edge."""
+    tally = residual.tally[0]
+    status = np.where(residual.alive[: tally["edges"]], Status.OPEN, Status.GONE).astype(np.int8)
+    status[residual.queried[: tally["queries"]]] = Status.FAILED
+    matches = residual.profiles["match"][: tally["nodes"]]
+    status[matches[matches >= 0]] = Status.MATCHED
+    return status
+
+
+@kernel
+def _restart_all(residuals: Residual, scenarios: Scenario, stream: Key, first: int) -> None:
+    for index in range(len(residuals.alive)):
+        restart(row(residuals, index))
+        draw_scenario(row(residuals, index), row(scenarios, index), bits(stream, first + index))
+
+
+@kernel
+def _query_all(
+    residuals: Residual, scenarios: Scenario, rows: NDArray[np.int64], edges: NDArray[np.int64]
+) -> int:
+    """Query an edge in each row. Stop at one that is not live and return its position, else −1."""
+    for at in range(len(rows)):
+        residual, edge = row(residuals, rows[at]), edges[at]
+        if not (0 <= edge < len(residual.alive) and residual.alive[edge]):
+            return at
+        query(residual, edge, scenarios.exists[rows[at], edge])
+    return -1
+
+
+class IllegalQuery(InputError):
+    """An action that is no edge of the residual graph. `row` is the episode it was made in."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+class Episodes:
+    """`count` episodes on one instance. Observations are padded to `capacity`."""
+
+    def __init__(self, instance: Instance, count: int, capacity: int | None = None) -> None:
+        self.instance = instance
+        self.capacity = max(instance.num_edges, 1) if capacity is None else capacity
+        if instance.num_edges > self.capacity:
+            raise InputError(
+                f"{instance.name} has {instance.num_edges} edges, over the capacity of {capacity}"
+            )
+        self.residuals = stack(residual_of(instance), count)
+        self.scenarios = stack(new_scenario(instance.num_nodes, instance.num_edges), count)
+        self.tally = self.residuals.tally[:, 0]
+
+    def reset(self, seed: int, first: int) -> None:
+        """Start the harness's episodes `first`, `first + 1`, … for this seed."""
+        _restart_all(self.residuals, self.scenarios, scenario_stream(seed, self.instance), first)
+
+    def unfinished(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.tally["removed"] < self.tally["edges"])
+
+    def query(self, rows: NDArray[np.int64], actions: Any) -> None:
+        """Make one query in each of `rows`, which come from `unfinished`."""
+        edges = np.asarray(actions)
+        if edges.shape != rows.shape or edges.dtype.kind not in "iu":
+            raise IllegalQuery(
+                f"expected {len(rows)} whole-number actions, not {edges.dtype} of shape"
+                f" {edges.shape}"
+            )
+        at = _query_all(self.residuals, self.scenarios, rows, edges.astype(np.int64))
+        if at >= 0:
+            raise IllegalQuery(why_masked(self.instance, int(edges[at])), int(rows[at]))
+
+    def observations(self, rows: Any) -> Observation:
+        """The observations of these rows, or of one if `rows` is an int, in fresh arrays."""
+        instance, alive = self.instance, self.residuals.alive[rows]
+        columns = {
+            "source": (instance.ends[:, 0], np.int32),
+            "target": (instance.ends[:, 1], np.int32),
+            "probability": (self.residuals.probability[rows] * alive, np.float32),
+            "action_mask": (alive, np.int8),
+        }
+        if instance.weight is not None:
+            columns["weight"] = (instance.weight * alive, np.float32)
+        if instance.patience is not None:
+            degree = self.residuals.nodes["degree"][rows]
+            usable = np.minimum(self.residuals.profiles["patience"][rows], degree)
+            for side, key in enumerate(("source_patience", "target_patience")):
+                columns[key] = (usable[..., instance.ends[:, side]] * alive, np.int32)
+        observations: Observation = {}
+        for key, (values, dtype) in columns.items():
+            observations[key] = np.zeros((*alive.shape[:-1], self.capacity), dtype)
+            observations[key][..., : instance.num_edges] = values
+        return observations
+
+
+class Episode:
+    """One episode. Outcomes come from the scenario that `reset` draws, or are told to `query`."""
+
+    def __init__(self, instance: Instance, capacity: int | None = None) -> None:
+        self.instance = instance
+        self._batch = Episodes(instance, 1, capacity)
+        self._only_row = np.zeros(1, np.int64)
+
+    def reset(self, seed: int = 0, episode: int = 0) -> None:
+        """Undo every query, and draw the scenario that the harness uses for this episode."""
+        self._batch.reset(seed, episode)
+
+    def query(self, action: Any, exists: bool | None = None) -> bool:
+        """Query an edge of the residual graph, and return whether it exists."""
+        edge = as_action(action)
+        if not 0 <= edge < self.instance.num_edges:
+            raise IllegalQuery(why_masked(self.instance, edge))
+        if exists is not None:
+            self._batch.scenarios.exists[0, edge] = exists
+        self._batch.query(self._only_row, [edge])
+        return bool(self._batch.scenarios.exists[0, edge])
+
+    def observation(self) -> Observation:
+        return self._batch.observations(0)
+
+    @property
+    def residual(self) -> Residual:
+        return view(self._batch.residuals, 0)
+
+    @property
+    def done(self) -> bool:
+        return not self._batch.residuals.alive.any()
+
+    @property
+    def value(self) -> float:
+        """The matching's size so far, or its weight."""
+        return float(self._batch.tally["value"][0])
+
+    @property
+    def queries(self) -> list[int]:
+        """The edges queried so far, in order."""
+        return self._batch.residuals.queried[0, : self._batch.tally["queries"][0]].tolist()
+
+    def status(self) -> NDArray[np.int8]:
+        return edge_status(self.residual)
+
+
+def as_action(action: Any) -> int:
+    """An int, from an int of any library or an array that holds just one."""
+    try:
+        return operator.index(action.item() if hasattr(action, "item") else action)
+    except (TypeError, ValueError, RuntimeError):
+        raise IllegalQuery(f"action {action!r} is not the index of an edge") from None
+
+
+def why_masked(instance: Instance, edge: int) -> str:
+    if not 0 <= edge < instance.num_edges:
+        return f"action {edge} is masked: the graph has {instance.num_edges} edges, from 0"
+    u, v = instance.edge_labels(edge)
+    return f'action {edge} is masked: the edge between "{u}" and "{v}" has left the residual graph'
+
+
+def scenario(instance: Instance, *, seed: int = 0, episode: int = 0) -> NDArray[np.bool_]:
+    """Which edges exist in the harness's episode of this number, to replay it in an environment."""
+    episodes = Episodes(instance, 1)
+    episodes.reset(whole_number("seed", seed, 0), whole_number("episode", episode, 0, 2**62))
+    return episodes.scenarios.exists[0]

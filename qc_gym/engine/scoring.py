@@ -1,0 +1,133 @@
+"""Policies that query the edge of lowest score, rescoring only what a query touched.
+
+Each node holds the best of its edges in a heap. A query changes the scores of edges only at the
+nodes it touched, so only those are read again. Their neighbours' entries may go stale, but every
+edge is covered by the end that was read last, and the least entry is checked before it is used.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.graph import live_arcs
+from qc_gym.engine.heap import Heap, clear, new_heap, pop, put
+from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant, new_pendants
+from qc_gym.engine.residual import Residual, graph_of
+from qc_gym.engine.rollout import CompiledPolicy
+from qc_gym.engine.stream import Key
+from qc_gym.instance import Instance
+
+
+class Scores(NamedTuple):
+    pendants: Pendants
+    best: Heap
+    """Nodes, by the score and then the index of their best edge."""
+    stale: NDArray[np.uint32]
+    is_stale: NDArray[np.bool_]
+    cursor: NDArray[np.int64]
+    """How many removed edges have been seen, or −1 if no node has been read yet."""
+
+
+def _new_scores(instance: Instance) -> Scores:
+    nodes = instance.num_nodes
+    return Scores(
+        new_pendants(nodes),
+        new_heap(nodes),
+        np.zeros(nodes + 1, np.uint32),
+        np.zeros(nodes, np.bool_),
+        np.zeros(1, np.int64),
+    )
+
+
+@kernel
+def _start(residual: Residual, scores: Scores, key: Key) -> None:
+    find_pendants(residual, scores.pendants)
+    clear(scores.best)
+    scores.cursor[0] = -1
+
+
+@inlined
+def _mark(scores: Scores, count: int, node: int) -> int:
+    scores.stale[count] = node
+    fresh = not scores.is_stale[node]
+    scores.is_stale[node] = True
+    return count + fresh
+
+
+@inlined
+def _collect_stale(residual: Residual, scores: Scores, local: bool) -> int:
+    tally, count = residual.tally[0], 0
+    if scores.cursor[0] < 0 or not local:
+        for node in range(tally.nodes):
+            count = _mark(scores, count, node)
+    else:
+        for at in range(scores.cursor[0], tally.removed):
+            for side in range(2):
+                count = _mark(scores, count, residual.ends[residual.removed[at], side])
+        if tally.spread > 0:
+            # A failure changed the probabilities at its ends, and so their neighbours' sums.
+            for touched in range(count):
+                for at in live_arcs(graph_of(residual), scores.stale[touched]):
+                    count = _mark(scores, count, residual.arcs[at].node)
+    scores.cursor[0] = tally.removed
+    return count
+
+
+def scoring_policy(
+    score: Callable[[Any, int], float],
+    *,
+    name: str | None = None,
+    pendant_first: bool = True,
+    local: bool = False,
+) -> CompiledPolicy:
+    """A compiled policy that queries the edge of lowest `score(residual, edge)`.
+
+    Ties go to the lowest edge index, and NaN is an error.
+
+    Args:
+        score: a function that Numba can compile, or has compiled.
+        name: for tables; the function's name by default.
+        pendant_first: query pendant edges, lowest index first, before scoring any (Lemma 1).
+        local: a promise that the score depends only on the edge and on its two ends' degree,
+            expected degree and patience. Only edges that a query touched are then rescored.
+    """
+    name, doc = name or score.__name__, score.__doc__ or ""
+    compiled_score = score if hasattr(score, "py_func") else numba.njit(boundscheck=True)(score)
+
+    @inlined
+    def read(residual: Residual, best: Heap, node: int) -> None:
+        lowest, chosen = math.inf, -1
+        for at in live_arcs(graph_of(residual), node):
+            edge = residual.arcs[at].edge
+            value = float(compiled_score(residual, edge))
+            if math.isnan(value):
+                raise ValueError("the score of an edge is NaN")
+            if (value < lowest) | (chosen < 0):
+                lowest, chosen = value, edge
+        if chosen >= 0:
+            put(best, node, lowest, chosen)
+
+    @inlined
+    def choose(residual: Residual, scores: Scores) -> int:
+        pendant = first_pendant(residual, scores.pendants) if pendant_first else -1
+        if pendant >= 0:
+            return pendant
+        for at in range(_collect_stale(residual, scores, local)):
+            scores.is_stale[scores.stale[at]] = False
+            read(residual, scores.best, scores.stale[at])
+        while True:
+            least = scores.best.entries[0]
+            edge = least.tie
+            if not residual.alive[edge]:
+                pop(scores.best)
+            elif not local or compiled_score(residual, edge) == least.key:
+                return edge
+            else:
+                read(residual, scores.best, least.item)
+
+    return CompiledPolicy(name, _new_scores, _start, choose, doc)
