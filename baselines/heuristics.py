@@ -1,0 +1,40 @@
+"""The paper's four scoring heuristics (section 5.3).
+
+Each queries a pendant edge while there is one, and otherwise the edge of lowest score. Ties go to
+the lowest edge index. A query costs O(the degrees of the nodes it touched + their logarithm).
+"""
+
+from qc_gym.engine.compiler import inlined
+from qc_gym.engine.residual import Residual, degree
+from qc_gym.engine.scoring import scoring_policy
+
+
+@inlined
+def highest_probability(residual: Residual, edge: int) -> float:
+    """Pendant first, then the highest p."""
+    return -residual.probability[edge]
+
+
+@inlined
+def lowest_probability(residual: Residual, edge: int) -> float:
+    """Pendant first, then the lowest p."""
+    return residual.probability[edge]
+
+
+@inlined
+def degree_sum(residual: Residual, edge: int) -> float:
+    """Pendant first, then the lowest sum of the ends' degrees."""
+    return degree(residual, residual.ends[edge, 0]) + degree(residual, residual.ends[edge, 1])
+
+
+@inlined
+def expected_degree_sum(residual: Residual, edge: int) -> float:
+    """Pendant first, then the lowest sum of the ends' expected degrees."""
+    u, v = residual.ends[edge, 0], residual.ends[edge, 1]
+    return residual.nodes[u].mass + residual.nodes[v].mass
+
+
+max_p = scoring_policy(highest_probability, name="maxP", local=True)
+min_p = scoring_policy(lowest_probability, name="minP", local=True)
+min_deg = scoring_policy(degree_sum, name="minDeg", local=True)
+min_avg_deg = scoring_policy(expected_degree_sum, name="minAvgDeg", local=True)
