@@ -20,6 +20,7 @@ _FLAGS = {
     "arc_success": _flag(float, "P", "Each arc's chance of success, for files that list arcs."),
     "unit": _flag(str, "UNIT", "Whether PRA or probabilities are in 'percent' or a 'fraction'."),
     "columns": _flag(str, "SPEC", "What the columns hold: 'u,v,-,p' in order, or 'p=Score'."),
+    "directed": _flag(str, "AS", "Whether links are one-way 'arcs' or whole 'edges'."),
     "delimiter": _flag(str, "CHAR", "What separates cells: a character, 'tab' or 'space'."),
     "decimal": _flag(str, "MARK", "The decimal mark: 'point' or 'comma'."),
     "encoding": _flag(str, "NAME", "The text's encoding, such as cp1250."),

@@ -1,0 +1,185 @@
+"""What a whole column means. Units and decimal marks are decided for all its cells at once."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+
+from qc_gym.errors import InputError, note
+from qc_gym.formats import cells
+from qc_gym.formats.cells import quoted
+from qc_gym.formats.limits import MAX_NODES, check_limit
+from qc_gym.formats.options import Options
+from qc_gym.instance import MAX_WEIGHT, checked_patience
+
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """A table's column, or one attribute of a graph's nodes or edges, as text."""
+
+    file: str
+    name: str
+    cells: Sequence[str]
+    place: Callable[[int], str]
+
+    def only(self, rows: Sequence[int]) -> "Column":
+        kept = [self.cells[row] for row in rows]
+        return Column(self.file, self.name, kept, lambda row: self.place(rows[row]))
+
+    def error(self, row: int, what: str, fault: str) -> InputError:
+        cell = self.cells[row]
+        cause = f"{what} {quoted(cell)} {fault}" if cell else f"the {what} is missing"
+        return InputError(f"{self.place(row)}: {cause}")
+
+
+def labels(column: Column) -> list[str]:
+    distinct = dict.fromkeys(column.cells, "")
+    check_limit(column.file, len(distinct), MAX_NODES, "nodes")
+    for cell in distinct:
+        if not cell or cells.is_spreadsheet_error(cell):
+            error = column.error(column.cells.index(cell), "node label", "is a spreadsheet's error")
+            raise InputError(f"{error}. If this line holds no data, start it with #")
+        distinct[cell] = cells.label(cell)
+    return [distinct[cell] for cell in column.cells]
+
+
+def blood_types(column: Column) -> list[str]:
+    read = {cell: cells.blood_type(cell) or "" for cell in set(column.cells)}
+    types = [read[cell] for cell in column.cells]
+    if "" in types:
+        raise column.error(types.index(""), "blood type", "is not one of O, A, B, AB")
+    return types
+
+
+def flags(column: Column, what: str) -> list[bool]:
+    """Yes or no for each row. An empty cell is a no."""
+    words = [cell.casefold() for cell in column.cells]
+    for row, word in enumerate(words):
+        if word and word not in cells.YES and word not in cells.NO:
+            raise column.error(row, what, "is not 1/0, yes/no or true/false")
+    return [word in cells.YES for word in words]
+
+
+def patience(column: Column) -> list[int]:
+    """Each node's limit. An empty cell means none."""
+    values = [cells.number(cell) if cell else math.inf for cell in column.cells]
+    for row, value in enumerate(values):
+        if not (value == math.inf or (value >= 0 and value.is_integer())):
+            raise column.error(row, "patience", "is not a whole number of at least 0")
+    return [checked_patience(value, column.file) for value in values]
+
+
+def probabilities(column: Column, options: Options) -> list[float]:
+    """Fractions, unless a % sign, the header or `--unit` says percent."""
+    values, bare = _numbers(column, "probability")
+    unit = options.unit
+    if unit is None and any(bare):
+        if _header_says_percent(column):
+            unit = _unit_by_size(column, "probabilities", bare)
+        elif len(bare) < len(values) and max(bare) <= 1:
+            note(
+                f"{column.file}: probabilities without a % sign were read as fractions."
+                " If they are percent, use --unit percent"
+            )
+    return _fractions(column, "probability", values, unit)
+
+
+def pra(column: Column, options: Options, usual_unit: str | None = None) -> list[float]:
+    """PRA as fractions. `usual_unit` is the one that the file's format lays down, if any."""
+    values, bare = _numbers(column, "PRA")
+    unit = options.unit
+    if unit is None and any(bare):
+        if usual_unit == ("percent" if max(bare) > 1 else "fraction"):
+            unit = usual_unit
+        elif usual_unit == "percent":
+            unit = usual_unit
+            note(
+                f"{column.file}: PRA was read as percent, as this format has it, though no value"
+                " is above 1. If that is wrong, use --unit fraction"
+            )
+        else:
+            unit = _unit_by_size(column, "PRA", bare)
+    return _fractions(column, "PRA", values, unit)
+
+
+def weights(column: Column, options: Options, beside: Column) -> list[float]:
+    """Weights. The probabilities `beside` them show which decimal mark the file uses."""
+    texts = column.cells
+    if options.decimal:
+        mark = "," if options.decimal == "point" else "."
+        grouped = re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d+)?")
+        texts = [text.replace(mark, "") if grouped.fullmatch(text) else text for text in texts]
+    else:
+        _refuse_doubtful_marks(column, beside)
+    values = [math.nan if text.endswith("%") else cells.number(text) for text in texts]
+    for row, value in enumerate(values):
+        if not 0 <= value <= MAX_WEIGHT:
+            grouping = len(re.findall("[.,]", texts[row])) > 1
+            hint = ". For thousands, use --decimal point or --decimal comma" * grouping
+            raise column.error(row, "weight", f"is not a number from 0 to {MAX_WEIGHT:g}{hint}")
+    return values
+
+
+def _refuse_doubtful_marks(column: Column, beside: Column) -> None:
+    in_doubt = _THOUSANDS_OR_DECIMALS.fullmatch
+    decimal_comma = any("," in cell for cell in beside.cells) or any(
+        "," in cell and not in_doubt(cell) and cells.is_number(cell) for cell in column.cells
+    )
+    other_mark = "." if decimal_comma else ","
+    for row, cell in enumerate(column.cells):
+        if other_mark in cell and in_doubt(cell):
+            fault = "could hold thousands or decimals. Use --decimal point or --decimal comma"
+            raise column.error(row, "weight", fault)
+
+
+def _numbers(column: Column, what: str) -> tuple[list[float], list[float]]:
+    """Every cell's number, and the numbers of the cells that have no % sign."""
+    values = [cells.number(cell) for cell in column.cells]
+    for row, value in enumerate(values):
+        if not 0 <= value <= 100:
+            raise column.error(row, what, "is not a number from 0 to 1, or from 0% to 100%")
+    return values, [v for v, cell in zip(values, column.cells, strict=True) if cell[-1] != "%"]
+
+
+def _header_says_percent(column: Column) -> bool:
+    return re.search("%|percent|pct", column.name, re.IGNORECASE) is not None
+
+
+def _unit_by_size(column: Column, what: str, bare: list[float]) -> str:
+    largest = max(bare)
+    between, above = sum(0 < value < 1 for value in bare), sum(value > 1 for value in bare)
+    if above:
+        doubt = between > above and "most values are below 1, but this one is not"
+    elif len(bare) < len(column.cells):
+        doubt = "other values have a % sign, but this one has none"
+    else:
+        doubt = not between and "every value is 0 or 1"
+    if doubt:
+        texts = enumerate(column.cells)
+        row = next(row for row, cell in texts if cell[-1] != "%" and cells.number(cell) == largest)
+        raise InputError(
+            f"{column.place(row)}: {quoted(column.cells[row])} leaves it unclear whether to read"
+            f" {what} as fractions or percent: {doubt}. Use --unit fraction or --unit percent"
+        )
+    unit, shown, other = (
+        ("percent", "percent", "fraction") if above else ("fraction", "fractions", "percent")
+    )
+    note(
+        f"{column.file}: read {what} as {shown}, as the largest value is {largest:g}."
+        f" If that is wrong, use --unit {other}"
+    )
+    return unit
+
+
+def _fractions(column: Column, what: str, values: list[float], unit: str | None) -> list[float]:
+    for row, cell in enumerate(column.cells):
+        if unit == "percent" or cell[-1] == "%":
+            # Moving the point gives the very float that "0.333" gives; 33.3 / 100 does not.
+            values[row] = float(Decimal(repr(values[row])).scaleb(-2))
+        elif values[row] > 1:
+            fault = "is not a number from 0 to 1. If the column is in percent, use --unit percent"
+            raise column.error(row, what, fault)
+    return values

@@ -1,0 +1,190 @@
+"""What GraphML and node-link JSON share: nodes and edges that carry named attributes."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qc_gym.errors import InputError, note
+from qc_gym.formats import cells, column
+from qc_gym.formats.cells import quoted
+from qc_gym.formats.column import Column
+from qc_gym.formats.edge_list import build_edges
+from qc_gym.formats.headers import EDGE_LIST, IGNORED, ColumnSpec, match_names
+from qc_gym.formats.json_document import checked_text
+from qc_gym.formats.options import Options
+from qc_gym.formats.table import Table, note_unused
+from qc_gym.instance import UNLIMITED, Instance
+from qc_gym.pairs import Pairs
+
+VERSION = 1
+"""Of the attributes that `save` writes."""
+
+_STRUCTURAL = {"source", "target", "index", "id", "key"}
+
+Attributes = dict[str, Any]
+
+
+@dataclasses.dataclass
+class GraphFile:
+    nodes: dict[Hashable, Attributes]
+    edges: list[Attributes]  # each with its "source" and "target"
+    edge_place: Callable[[int], str]
+    directed: bool
+    attributes: Attributes
+    version: object = None  # ours, if `save` wrote the file
+
+
+def to_instance(graph: GraphFile, path: Path, options: Options) -> Instance:
+    if graph.version is not None:
+        if str(graph.version) != str(VERSION):
+            raise InputError(
+                f"{path}: has format version {quoted(graph.version)}, and this qc-gym reads"
+                f" version {VERSION}. Upgrade qc-gym"
+            )
+        # Our own files leave nothing in doubt, so flags meant for other files pass them by.
+        options = Options(unit="fraction", decimal="point", arc_success=options.arc_success)
+    spec = ColumnSpec.parse(options.columns)
+    labels = list(graph.nodes)
+    node_columns, _ = _columns(
+        list(graph.nodes.values()), ("patient", "donor", "pra", "patience"), spec, path,
+        lambda node: f"{path}, node {quoted(labels[node])}",
+    )  # fmt: skip
+    order = _edge_order(graph.edges)
+    edges = [graph.edges[row] for row in order]
+
+    def edge_place(row: int) -> str:
+        return graph.edge_place(order[row])
+
+    edge_columns, unused = _columns(edges, ("p", "weight"), spec, path, edge_place)
+    u, v = ([edge[end] for edge in edges] for end in ("source", "target"))
+    for row, ends in enumerate(zip(u, v, strict=True)):
+        for end in ends:
+            if end not in graph.nodes:
+                raise InputError(f"{edge_place(row)}: {quoted(end)} is not among the nodes")
+
+    directed = _reading_of_direction(graph, "p" in edge_columns, options, path)
+    pairs = _pairs(node_columns, path, options)
+    pra = pairs.pra if pairs else None
+    if pra is None and directed == "arcs" and "pra" in node_columns and not options.arc_success:
+        pra = tuple(column.pra(node_columns["pra"], options))
+    table = Table(EDGE_LIST, {"u": Column(str(path), "", (), edge_place), **edge_columns}, unused)
+    instance = build_edges(path, labels, u, v, table, directed, options, pra)
+    note_unused(path, unused, "edge attribute")
+
+    spread = graph.attributes.get("pra_spread", 0)
+    if not 0 <= cells.number(str(spread)) < 1:
+        raise InputError(f"{path}: pra_spread {quoted(spread)} is not at least 0 and below 1")
+    name = graph.attributes.get("name") if graph.version is not None else None
+    return instance.replace(
+        name=checked_text(name, str(path)) if name and isinstance(name, str) else path.name,
+        patience=column.patience(node_columns["patience"]) if "patience" in node_columns else None,
+        pairs=pairs,
+        pra_spread=cells.number(str(spread)),
+    )
+
+
+def _edge_order(edges: Sequence[Attributes]) -> Sequence[int]:
+    """networkx writes edges by node, so `Instance.to_networkx` records each one's index."""
+    indices = [cells.number(str(edge.get("index"))) for edge in edges]
+    if any(map(math.isnan, indices)):
+        return range(len(edges))
+    return sorted(range(len(edges)), key=indices.__getitem__)
+
+
+def _columns(
+    records: Sequence[Attributes],
+    roles: Sequence[str],
+    spec: ColumnSpec,
+    path: Path,
+    place: Callable[[int], str],
+) -> tuple[dict[str, Column], list[str]]:
+    """The attributes that play `roles`, and the names of the others."""
+    every_name = dict.fromkeys(name for record in records for name in record)
+    names = [name for name in every_name if name not in _STRUCTURAL]
+    found, doubt = match_names(names, roles, spec.by_name)
+    if doubt:
+        raise InputError(f"{path}: {doubt}. Choose one, as in --columns p=NAME")
+    for role, name in spec.by_name.items():
+        if records and role in roles and role not in found and name != IGNORED:
+            raise InputError(f"{path}: has no attribute {quoted(name)} to read {role} from")
+
+    def texts(name: str) -> list[str]:
+        values = (record.get(name) for record in records)
+        return ["" if value is None else cells.trimmed(str(value)) for value in values]
+
+    columns = {
+        role: Column(str(path), names[i], texts(names[i]), place) for role, i in found.items()
+    }
+    unused = [name for index, name in enumerate(names) if index not in found.values()]
+    return columns, [] if spec.by_name else unused
+
+
+def _reading_of_direction(graph: GraphFile, has_p: bool, options: Options, path: Path) -> str:
+    if not graph.directed:
+        return "edges"
+    if has_p and options.directed is None:
+        raise InputError(
+            f"{path}: the graph is directed. Use --directed edges if each link is a whole edge, or"
+            " --directed arcs if an edge needs an arc each way"
+        )
+    return options.directed or "arcs"
+
+
+def _pairs(columns: dict[str, Column], path: Path, options: Options) -> Pairs | None:
+    given = [columns[role] for role in ("patient", "donor", "pra") if role in columns]
+    if len(given) == 3 and any(map(cells.blood_type, given[0].cells)):
+        patient, donor, pra = given
+        return Pairs(
+            column.blood_types(patient), column.blood_types(donor), column.pra(pra, options)
+        )
+    if "patient" in columns or "donor" in columns:
+        note(f"{path}: kept no pair data, which needs both blood types and PRA on every node")
+    return None
+
+
+def node_attributes(instance: Instance) -> Iterator[Attributes]:
+    for node in range(instance.num_nodes):
+        attributes: Attributes = {}
+        if pairs := instance.pairs:
+            attributes.update(
+                patient=pairs.patient[node], donor=pairs.donor[node], pra=pairs.pra[node]
+            )
+        if instance.patience is not None:
+            limit = int(instance.patience[node])
+            attributes["patience"] = None if limit == UNLIMITED else limit
+        yield attributes
+
+
+def edge_attributes(instance: Instance) -> Iterator[Attributes]:
+    weights = None if instance.weight is None else instance.weight.tolist()
+    for edge, p in enumerate(instance.probability.tolist()):
+        yield {"p": p, **({} if weights is None else {"weight": weights[edge]}), "index": edge}
+
+
+def graph_attributes(instance: Instance) -> Attributes:
+    spread = {"pra_spread": instance.pra_spread} if instance.pra_spread else {}
+    return {"name": instance.name, **spread}
+
+
+def label_to_json(label: object, place: object) -> Any:
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple):
+        return [label_to_json(part, place) for part in label]
+    if isinstance(label, str):
+        return checked_text(label, str(place))
+    if isinstance(label, int) or (isinstance(label, float) and math.isfinite(label)):
+        return label
+    raise InputError(f"{place}: the label {quoted(label)} is not text, a number or a tuple of them")
+
+
+def label_from_json(value: object, place: str) -> Hashable:
+    if isinstance(value, list):
+        return tuple(label_from_json(part, place) for part in value)
+    if value is None:
+        raise InputError(f"{place}: a node's label is missing")
+    return label_to_json(value, place)

@@ -1,0 +1,197 @@
+"""GraphML, in and out.
+
+Expat reads it as a stream, which networkx's reader does not: that gives line numbers, keeps the
+edges in the file's order, and stops at a limit before the rest is in memory.
+"""
+
+import json
+import re
+from collections.abc import Hashable
+from pathlib import Path
+from xml.parsers import expat
+from xml.sax.saxutils import escape, quoteattr
+
+from qc_gym.errors import InputError
+from qc_gym.formats import graph_file, limits
+from qc_gym.formats.cells import printable, quoted
+from qc_gym.formats.graph_file import Attributes, GraphFile, label_from_json, label_to_json
+from qc_gym.formats.json_document import parse_json
+from qc_gym.formats.text import is_utf8
+from qc_gym.instance import Instance
+
+_VERSION = "qc_gym_version"
+_LABEL = "qc_gym_label"  # as JSON, for a label that an XML id cannot hold, such as the number 7
+_TYPES = {str: "string", int: "int", float: "double"}
+
+
+def declared_encoding(data: bytes) -> str | None:
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
+    name = declared[1].decode() if declared else "utf"
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        return None
+    # Editors convert a file and leave its declaration, so the bytes have the last word.
+    return None if name.lower().startswith("utf") or is_utf8(data) else name
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.buffer_text = True
+        self.parser.StartElementHandler = self.start
+        self.parser.EndElementHandler = self.end
+        self.parser.EntityDeclHandler = self.refuse_entity
+        self.open: list[tuple[str, Attributes]] = []
+        self.text: list[str] = []
+        self.keys: dict[str, Attributes] = {}
+        self.graphs: list[Attributes] = []
+        self.nodes: dict[str, Attributes] = {}
+        self.edges: list[Attributes] = []
+        self.edge_lines: list[int] = []
+        self.directed_by_default = False
+        self.directions: set[bool] = set()
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.parser.CurrentLineNumber}: {cause}")
+
+    def refuse_entity(self, *_: object) -> None:
+        raise self.error("declares an XML entity, which GraphML has no use for. Remove it")
+
+    def required(self, tag: str, given: dict[str, str], name: str) -> str:
+        if name not in given:
+            raise self.error(f'<{tag}> has no "{name}"')
+        return given[name]
+
+    def start(self, name: str, given: dict[str, str]) -> None:
+        tag = name.rpartition(" ")[2]
+        parent = self.open[-1][0] if self.open else None
+        record: Attributes = given
+        if parent is None and tag != "graphml":
+            raise self.error(f"is XML, but starts with {quoted(tag)}, not with <graphml>")
+        if tag in ("data", "default"):
+            self.text.clear()
+            self.parser.CharacterDataHandler = self.text.append
+        elif tag == "edge" and parent == "graph":
+            record = {end: self.required(tag, given, end) for end in ("source", "target")}
+            self.edges.append(record)
+            self.edge_lines.append(self.parser.CurrentLineNumber)
+            stated = given.get("directed")
+            self.directions.add(stated in ("true", "1") if stated else self.directed_by_default)
+            limits.check_limit(self.path, len(self.edges), limits.MAX_EDGES, "edges")
+        elif tag == "node" and parent == "graph":
+            record = {}
+            if self.nodes.setdefault(self.required(tag, given, "id"), record) is not record:
+                raise self.error(f"the node {quoted(given['id'])} is listed twice")
+            limits.check_limit(self.path, len(self.nodes), limits.MAX_NODES, "nodes")
+        elif tag == "key":
+            self.keys[self.required(tag, given, "id")] = given
+            limits.check_limit(self.path, len(self.keys), limits.MAX_COLUMNS, "attributes")
+        elif tag == "hyperedge" or (tag == "graph" and self.graphs):
+            raise self.error("has a hyperedge or a second graph. Keep one flat graph to a file")
+        elif tag == "graph":
+            record = {}
+            self.graphs.append(record)
+            self.directed_by_default = given.get("edgedefault") == "directed"
+        self.open.append((tag, record))
+        limits.check_limit(self.path, len(self.open), limits.MAX_NESTING, "levels of nesting")
+
+    def end(self, _: str) -> None:
+        tag, given = self.open.pop()
+        if tag not in ("data", "default"):
+            return
+        self.parser.CharacterDataHandler = None
+        owner, text = self.open[-1][1], "".join(self.text).strip()
+        if tag == "default":
+            owner["default"] = text
+            return
+        key = self.required(tag, given, "key")
+        name = self.keys.get(key, {}).get("attr.name", key)
+        if text and owner.setdefault(name, text) != text and name not in ("source", "target"):
+            raise self.error(f"gives {quoted(name)} a second value")
+
+    def apply_defaults(self) -> None:
+        for key_id, key in self.keys.items():
+            scope = key.get("for", "all")
+            for tag, records in (("node", self.nodes.values()), ("edge", self.edges)):
+                if key.get("default") and scope in (tag, "all"):
+                    for record in records:
+                        record.setdefault(key.get("attr.name", key_id), key["default"])
+
+
+def parse_graphml(text: str, path: Path) -> GraphFile:
+    for tag, limit in (("edge", limits.MAX_EDGES), ("node", limits.MAX_NODES)):
+        limits.check_limit(path, text.count(f"<{tag} "), limit, f"{tag}s")
+    reader = _Reader(path)
+    try:
+        blank_lines = text[: len(text) - len(text.lstrip())].count("\n")
+        reader.parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        place = f"{path}, line {error.lineno + blank_lines}"
+        raise InputError(f"{place}: is not valid XML: {cause}") from None
+    if not reader.graphs:
+        raise InputError(f"{path}: has no <graph>")
+    if len(reader.directions) > 1:
+        raise InputError(f"{path}: mixes directed and undirected edges. Keep one kind")
+    reader.apply_defaults()
+
+    def edge_place(row: int) -> str:
+        return f"{path}, line {reader.edge_lines[row] + blank_lines}"
+
+    labels: dict[str, Hashable] = {}
+    for name, node in reader.nodes.items():
+        place = f"{path}, node {quoted(name)}"
+        typed = node.pop(_LABEL, None)
+        labels[name] = name if typed is None else label_from_json(parse_json(typed, path), place)
+    nodes = {labels[name]: node for name, node in reader.nodes.items()}
+    if len(nodes) < len(labels):
+        raise InputError(f"{path}: two nodes have the same {_LABEL}")
+    for edge in reader.edges:
+        for end in ("source", "target"):
+            edge[end] = labels.get(edge[end], edge[end])
+            if not labels:
+                nodes.setdefault(edge[end], {})
+    attributes = reader.graphs[0]
+    directed = True in reader.directions
+    return GraphFile(
+        nodes, reader.edges, edge_place, directed, attributes, attributes.get(_VERSION)
+    )
+
+
+def graphml_text(instance: Instance, path: Path) -> str:
+    ids = [printable(label) for label in instance.labels]
+    if len(set(ids)) < len(ids):
+        ids = [f"n{node}" for node in range(len(ids))]
+    keys: dict[str, str] = {}
+
+    def data(scope: str, attributes: Attributes) -> str:
+        present = {name: value for name, value in attributes.items() if value is not None}
+        for name in present.keys() - keys.keys():
+            kind = _TYPES[type(present[name])]
+            keys[name] = f'<key id="{name}" for="{scope}" attr.name="{name}" attr.type="{kind}"/>'
+        return "".join(
+            f'<data key="{n}">{escape(str(value))}</data>' for n, value in present.items()
+        )
+
+    about = {**graph_file.graph_attributes(instance), "name": printable(instance.name)}
+    body = [data("graph", {_VERSION: graph_file.VERSION, **about})]
+    for name, label, rest in zip(
+        ids, instance.labels, graph_file.node_attributes(instance), strict=True
+    ):
+        typed = None if name == label else json.dumps(label_to_json(label, path))
+        body.append(f"<node id={quoteattr(name)}>{data('node', {_LABEL: typed, **rest})}</node>")
+    ids = [quoteattr(name) for name in ids]
+    for (u, v), rest in zip(
+        instance.ends.tolist(), graph_file.edge_attributes(instance), strict=True
+    ):
+        body.append(f"<edge source={ids[u]} target={ids[v]}>{data('edge', rest)}</edge>")
+    return "\n".join([
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        *sorted(keys.values()),
+        '<graph edgedefault="undirected">',
+        *body,
+        "</graph>\n</graphml>\n",
+    ])  # fmt: skip

@@ -1,0 +1,87 @@
+"""Node-link JSON, as networkx and D3 write it. Our own format is this with a version."""
+
+import json
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import Any
+
+from qc_gym.errors import InputError
+from qc_gym.formats import graph_file, limits
+from qc_gym.formats.cells import quoted
+from qc_gym.formats.graph_file import Attributes, GraphFile, label_from_json, label_to_json
+from qc_gym.formats.json_document import expect
+from qc_gym.instance import Instance
+
+FORMAT = "qc-gym instance"
+
+
+def is_node_link(document: dict[str, Any]) -> bool:
+    return document.get("format") == FORMAT or "edges" in document or "links" in document
+
+
+def parse_node_link(document: dict[str, Any], path: Path) -> GraphFile:
+    if "edges" in document and "links" in document:
+        raise InputError(f'{path}: has both "edges" and "links". Remove one')
+    key = "links" if "links" in document else "edges"
+    edges = expect(document.get(key), list, f'{path}, "{key}"')
+    listed = expect(document.get("nodes", []), list, f'{path}, "nodes"')
+    limits.check_limit(path, len(edges), limits.MAX_EDGES, "edges")
+    limits.check_limit(path, len(listed), limits.MAX_NODES, "nodes")
+
+    nodes: dict[Hashable, Attributes] = {}
+    for position, node in enumerate(listed):
+        place = f"{path}, nodes[{position}]"
+        attributes = node if isinstance(node, dict) else {"id": node}
+        label = label_from_json(attributes.get("id", attributes.get("name")), place)
+        if nodes.setdefault(label, attributes) is not attributes:
+            raise InputError(f"{place}: the node {quoted(label)} is listed twice")
+    # D3's nodes may have names and no ids, and then its links count positions.
+    by_position = all("id" not in node and isinstance(name, str) for name, node in nodes.items())
+    label_at: dict[Hashable, Hashable] = dict(enumerate(nodes)) if by_position else {}
+
+    def edge_place(row: int) -> str:
+        return f"{path}, {key}[{row}]"
+
+    for row, edge in enumerate(edges):
+        place = edge_place(row)
+        expect(edge, dict, place)
+        for end in ("source", "target"):
+            if end not in edge:
+                raise InputError(f'{place}: has no "{end}"')
+            label = label_from_json(edge[end], place)
+            edge[end] = label_at.get(label, label)
+            if not listed:
+                nodes.setdefault(label, {})
+    about = document.get("graph")
+    return GraphFile(
+        nodes,
+        edges,
+        edge_place,
+        directed=str(document.get("directed")).casefold() in ("true", "1"),
+        attributes=about if isinstance(about, dict) else {},
+        version=document.get("version", "none") if document.get("format") == FORMAT else None,
+    )
+
+
+def node_link_text(instance: Instance, path: Path) -> str:
+    """One node or edge a line, so that files compare well."""
+    labels = [label_to_json(label, path) for label in instance.labels]
+    nodes = zip(labels, graph_file.node_attributes(instance), strict=True)
+    edges = zip(instance.ends.tolist(), graph_file.edge_attributes(instance), strict=True)
+    heading = {
+        "format": FORMAT,
+        "version": graph_file.VERSION,
+        "directed": False,
+        "multigraph": False,
+        "graph": graph_file.graph_attributes(instance),
+    }
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+
+    def listing(records: Iterable[Attributes]) -> str:
+        return "[" + ",".join(f"\n  {encode(record)}" for record in records) + "\n ]"
+
+    node_list = listing({"id": label, **rest} for label, rest in nodes)
+    edge_list = listing(
+        {"source": labels[u], "target": labels[v], **rest} for (u, v), rest in edges
+    )
+    return f'{json.dumps(heading)[:-1]},\n "nodes": {node_list},\n "edges": {edge_list}\n}}\n'

@@ -1,0 +1,151 @@
+"""PrefLib's .wmd arc lists, in the present layout and in the older one."""
+
+import dataclasses
+import itertools
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from qc_gym.errors import InputError, note
+from qc_gym.formats import arcs, cells, limits, rows
+from qc_gym.formats.cells import quoted
+from qc_gym.formats.headers import PAIR_TABLE
+from qc_gym.formats.options import Options
+from qc_gym.formats.pair_table import Pool, read_pool
+from qc_gym.formats.table import read_table
+from qc_gym.formats.text import COMPRESSED_SUFFIXES, format_suffix, read_bytes
+from qc_gym.instance import Instance
+from qc_gym.pairs import Pairs
+
+_FIELD = re.compile(
+    r"#\s*(NUMBER ALTERNATIVES|NUMBER EDGES|ALTERNATIVE NAME (\d{1,9}))\s*:(.*)", re.I
+)
+_ALTRUIST = re.compile("altruist|alturist", re.I)
+_SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
+
+_Lines = Iterator[tuple[int, str]]
+
+
+@dataclasses.dataclass
+class _Heading:
+    names: dict[int, str]  # by node number, from 1
+    nodes: int
+    arcs: int | None
+    first_number: int  # what the arcs call the first node
+
+
+def read_wmd(text: str, path: Path, options: Options) -> Instance:
+    """Nodes are labelled by their numbers from 1, as in the .dat file."""
+    limits.check_limit(path, rows.count_lines(text), limits.MAX_ARCS, "lines")
+    trimmed = ((number, cells.trimmed(line)) for number, line in rows.lines(text, path))
+    heading, lines = _read_heading((each for each in trimmed if each[1]), path)
+    ends, is_real = _read_arcs(lines, heading, path)
+    numbers = [str(node + 1) for node in range(heading.nodes)]
+    altruists = {str(number) for number, name in heading.names.items() if _ALTRUIST.search(name)}
+    pool = None if options.arc_success is not None else _pool_beside(path, numbers, options)
+    altruists.update(pool.altruists if pool else ())
+    is_pair = np.array([number not in altruists for number in numbers], bool)
+    labels = list(itertools.compress(numbers, is_pair))
+    arcs.note_altruists(path, heading.nodes - len(labels))
+
+    between_pairs = is_pair[ends].all(axis=1)
+    if unreal := int((between_pairs & ~is_real).sum()):
+        note(f"{path}: left out {unreal} arc{'s' * (unreal > 1)} of weight 0")
+    # A pair has one donor, so an arc given twice is still one arc.
+    kept = np.unique((np.cumsum(is_pair) - 1)[ends[between_pairs & is_real]] @ [len(numbers), 1])
+    ends = np.column_stack(np.divmod(kept, max(len(numbers), 1)))
+    if pool is None:
+        return arcs.from_arcs(path, labels, ends, options.arc_success or 0)
+    row = {label: row for row, label in enumerate(pool.labels)}
+    fields = (pool.pairs.patient, pool.pairs.donor, pool.pairs.pra)
+    pairs = Pairs(*([field[row[label]] for label in labels] for field in fields))  # type: ignore[arg-type]
+    success = arcs.success_by_pra(pairs.pra)[ends[:, 1]]
+    return arcs.from_arcs(path, labels, ends, success).replace(pairs=pairs)
+
+
+def _read_heading(lines: _Lines, path: Path) -> tuple[_Heading, _Lines]:
+    names: dict[int, str] = {}
+    counts: dict[str, int] = {}
+    first = []
+    for number, line in lines:
+        if not line.startswith("#"):
+            first.append((number, line))
+            break
+        if field := _FIELD.match(line):
+            if field[2]:
+                names[int(field[2])] = field[3]
+            else:
+                counts[field[1].upper()] = _whole(field[3].strip(), path, number)
+    if names or counts:
+        nodes = counts.get("NUMBER ALTERNATIVES", max(names, default=0))
+        limits.check_limit(path, nodes, limits.MAX_NODES, "nodes")
+        return _Heading(names, nodes, counts.get("NUMBER EDGES"), 1), itertools.chain(first, lines)
+
+    if not first or len(sizes := _SEPARATOR.split(first[0][1])) != 2:
+        raise InputError(
+            f"{path}: starts neither with PrefLib's '# NUMBER ALTERNATIVES' nor with 'nodes,arcs'"
+        )
+    nodes, arc_count = (_whole(size, path, first[0][0]) for size in sizes)
+    limits.check_limit(path, nodes, limits.MAX_NODES, "nodes")
+    for node, (number, line) in enumerate(itertools.islice(lines, nodes), 1):
+        index, *name = _SEPARATOR.split(line, maxsplit=1)
+        if index != str(node):
+            raise InputError(f"{path}, line {number}: expected node {node}, not {quoted(line)}")
+        names[node] = "".join(name)
+    if len(names) < nodes:
+        raise InputError(f"{path}: names {len(names)} of its {nodes} nodes. Is it cut short?")
+    return _Heading(names, nodes, arc_count, 0), lines
+
+
+def _whole(text: str, path: Path, line: int) -> int:
+    if not (text.isdecimal() and len(text) < 19):
+        raise InputError(f"{path}, line {line}: {quoted(text)} is not a whole number")
+    return int(text)
+
+
+def _read_arcs(lines: _Lines, heading: _Heading, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each arc's ends from 0, and whether it is a transplant: those into altruists weigh 0."""
+    node_at = {str(node + heading.first_number): node for node in range(heading.nodes)}
+    ends, is_real = array("i"), array("b")
+    for number, line in lines:
+        if line.startswith("#"):
+            continue
+        fields = _SEPARATOR.split(line)
+        weight = cells.number(fields[2]) if len(fields) == 3 else math.nan
+        if math.isnan(weight):
+            raise InputError(f"{path}, line {number}: {quoted(line)} is not 'from,to,weight'")
+        for end in fields[:2]:
+            if end not in node_at:
+                raise InputError(
+                    f"{path}, line {number}: there is no node {quoted(end)}. This file's arcs"
+                    f" number its {heading.nodes} nodes from {heading.first_number}"
+                )
+            ends.append(node_at[end])
+        is_real.append(weight != 0)
+    if heading.arcs not in (None, len(is_real)):
+        raise InputError(
+            f"{path}: lists {len(is_real)} arcs, but its heading says {heading.arcs}."
+            " If it is not cut short, correct the heading"
+        )
+    return np.array(ends, np.int64).reshape(-1, 2), np.array(is_real, bool)
+
+
+def _pool_beside(path: Path, numbers: list[str], options: Options) -> Pool:
+    stem = path.name[: path.name.lower().rindex(format_suffix(path))]
+    names = (
+        stem + dat + packed for dat in (".dat", ".DAT") for packed in ("", *COMPRESSED_SUFFIXES)
+    )
+    beside = next(filter(Path.is_file, map(path.with_name, names)), None)
+    if beside is None:
+        raise arcs.missing_pra(path, f"gives no PRA, and there is no {stem}.dat beside it")
+    table = read_table(read_bytes(beside), beside, [PAIR_TABLE], options)
+    pool = read_pool(table, beside, options) if table and table.kind is PAIR_TABLE else None
+    if pool is None or {*pool.labels, *pool.altruists} != set(numbers):
+        raise arcs.missing_pra(
+            beside, f"does not list the pairs 1 to {len(numbers)} of {path.name}"
+        )
+    return pool
