@@ -1,0 +1,33 @@
+"""The state budget, which bounds the solver's time and memory."""
+
+from qc_gym.errors import InputError, whole_number
+
+MAX_STATES = 20_000_000
+
+
+class OutOfReach(InputError):
+    """The exact answer would take more states than the budget allows."""
+
+
+def checked_max_states(max_states: object) -> int:
+    return whole_number("max_states", max_states, 1, 2_000_000_000)
+
+
+class Budget:
+    """The states left to a solver, shared by the components of its instance."""
+
+    def __init__(self, limit: int, subject: str) -> None:
+        self.limit = limit
+        self.left = limit
+        self._subject = subject
+
+    def spend(self, states: int) -> None:
+        if states > self.left:
+            raise self.refusal(
+                f"needs more than the exact solver's budget of {self.limit:,} states",
+                "a larger max_states (--max-states), or a heuristic such as minAvgDeg",
+            )
+        self.left -= states
+
+    def refusal(self, cause: str, way_out: str = "a heuristic such as minAvgDeg") -> OutOfReach:
+        return OutOfReach(f"{self._subject} {cause}. Try: {way_out} in qc-gym evaluate")

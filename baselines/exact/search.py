@@ -1,0 +1,199 @@
+"""The bare recurrence over the states that play can reach. It allows weights and patience."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.exact.bitsets import (
+    WIDTH,
+    Table,
+    count,
+    find,
+    from_flags,
+    look_up,
+    lowest,
+    new_table,
+    store,
+)
+from baselines.exact.budget import Budget
+from baselines.exact.component import Component, Flags, Floats, Ints
+from qc_gym.engine.compiler import inlined, kernel
+
+_BURST = 2**14
+
+
+class Rules(NamedTuple):
+    """A state's low bits are its edges. Above them, each limited node has a field that holds
+    its patience less 1, capped by its degree so that states with one future are one state."""
+
+    ends: Ints
+    probability: Floats
+    weight: Floats
+    touching: Ints
+    edges_at: Ints
+    shift: Ints  # where each node's field starts, or 0 if it has no limit
+    field: Ints  # the field's bits, before shifting
+    limited: int  # the set of nodes with a field of 1 bit or more
+
+
+class Search:
+    """A depth-first search that remembers values, and splits a state that has fallen apart."""
+
+    effort = math.inf  # not known before it is done
+
+    def __init__(self, graph: Component, budget: Budget) -> None:
+        edges, binds = len(graph.edges), graph.patience < graph.degree
+        most = np.where(binds, graph.patience - 1, 0)
+        width = np.array([int(each).bit_length() for each in most])
+        if edges + width.sum() > WIDTH:
+            raise budget.refusal(
+                f"needs {edges + width.sum():,} bits to describe a component's edges and patience,"
+                f" and without Lemma 1 the exact solver stops at {WIDTH}"
+            )
+        self._budget = budget
+        self._rules = Rules(
+            graph.ends,
+            graph.probability,
+            graph.weight,
+            graph.touching(),
+            graph.edges_at(),
+            shift=np.where(binds, edges + np.cumsum(width) - width, 0),
+            field=(1 << width) - 1,
+            limited=from_flags(width > 0),
+        )
+        self._whole = self._state(np.ones(edges, bool), graph.patience)
+        self._table, self._solved = new_table(0), 0
+
+    def solve(self) -> Iterator[int]:
+        return self._search([self._whole])
+
+    def value(self, alive: Flags, patience: Ints) -> float:
+        return float(self._values([self._state(alive, patience)])[0])
+
+    def query_values(self, alive: Flags, patience: Ints) -> Floats:
+        state, rules = self._state(alive, patience), self._rules
+        after = [each for edge in np.flatnonzero(alive) for each in _outcomes(rules, state, edge)]
+        success, failure = self._values(after).reshape(-1, 2).T
+        p, values = rules.probability[alive], np.full(len(alive), np.nan)
+        values[alive] = p * (rules.weight[alive] + success) + (1 - p) * failure
+        return values
+
+    def _state(self, alive: Flags, patience: Ints) -> int:
+        rules = self._rules
+        fields = np.clip(patience - 1, 0, rules.field) << rules.shift
+        return _capped(rules, from_flags(alive) | int(fields.sum()))
+
+    def _values(self, states: list[int]) -> Floats:
+        for _ in self._search(states):
+            pass
+        return look_up(self._table, np.array(states, np.int64))
+
+    def _search(self, states: list[int]) -> Iterator[int]:
+        edges = len(self._rules.ends)
+        stack = np.empty(2 * edges * (edges + 2), np.int64)
+        stack[: len(states)], depth = states, len(states)
+        while depth:
+            room = len(self._table) // 2 - self._solved - 1
+            depth, solved = _descend(
+                self._rules, self._table, stack, depth, min(room, _BURST, self._budget.left)
+            )
+            self._solved += solved
+            self._budget.spend(solved)
+            yield solved
+            if depth and not solved:
+                self._grow()
+
+    def _grow(self) -> None:
+        if not self._budget.left:
+            self._budget.spend(1)
+        larger = new_table(self._solved + min(3 * self._solved + 64, self._budget.left))
+        for start in range(0, len(self._table), 64 * _BURST):
+            _copy(self._table[start : start + 64 * _BURST], larger)
+        self._table = larger
+
+
+@kernel
+def _copy(entries: Table, table: Table) -> None:
+    for entry in entries:
+        if entry.state:
+            store(table, entry.state, entry.value)
+
+
+@kernel
+def _capped(rules: Rules, state: int) -> int:
+    nodes = rules.limited
+    while nodes:
+        node = lowest(nodes)
+        nodes &= nodes - 1
+        spare = (state >> rules.shift[node]) & rules.field[node]
+        useful = max(count(state & rules.edges_at[node]) - 1, 0)
+        state -= max(spare - useful, 0) << rules.shift[node]
+    return state
+
+
+@kernel
+def _outcomes(rules: Rules, state: int, edge: int) -> tuple[int, int]:
+    """The states after a query succeeds and after it fails."""
+    failure = state ^ (1 << edge)
+    for node in rules.ends[edge]:
+        shift = rules.shift[node]
+        if (state >> shift) & rules.field[node]:
+            failure -= 1 << shift
+        elif shift:
+            failure &= ~rules.edges_at[node]
+    return _capped(rules, state & ~rules.touching[edge]), _capped(rules, failure)
+
+
+@inlined
+def _first_component(touching: Ints, alive: int) -> int:
+    reached = fresh = alive & -alive
+    while fresh and reached != alive:
+        found = touching[lowest(fresh)] & alive & ~reached
+        fresh = fresh & (fresh - 1) | found
+        reached |= found
+    return reached
+
+
+@inlined
+def _recall(table: Table, state: int, stack: Ints, depth: int) -> tuple[float, int]:
+    """The value of a state, and the stack's depth: deeper if the state is yet to be solved."""
+    entry = table[find(table, state)]
+    if state == 0 or entry.state == state:
+        return entry.value, depth
+    stack[depth] = state
+    return 0.0, depth + 1
+
+
+@kernel
+def _descend(rules: Rules, table: Table, stack: Ints, depth: int, most: int) -> tuple[int, int]:
+    """Solve up to `most` of the stacked states and what they need. Gives the depth and count."""
+    solved = 0
+    while depth:
+        state, height = stack[depth - 1], depth
+        if state == 0 or table[find(table, state)].state == state:
+            depth -= 1
+            continue
+        if solved == most:
+            break
+        alive = state & ((1 << len(rules.ends)) - 1)
+        first = _first_component(rules.touching, alive)
+        best = 0.0
+        if first != alive:
+            for dropped in (first, alive ^ first):
+                value, depth = _recall(table, _capped(rules, state ^ dropped), stack, depth)
+                best += value
+        else:
+            while alive:
+                edge = lowest(alive)
+                alive &= alive - 1
+                matched, failed = _outcomes(rules, state, edge)
+                success, depth = _recall(table, matched, stack, depth)
+                failure, depth = _recall(table, failed, stack, depth)
+                p = rules.probability[edge]
+                best = max(best, p * (rules.weight[edge] + success) + (1 - p) * failure)
+        if depth == height:
+            store(table, state, best)
+            solved += 1
+    return depth, solved

@@ -1,0 +1,163 @@
+"""The exact solver, and through it the oracle."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
+from baselines.exact.component import Component, Flags, Floats, Ints, Method, split, whole_graph
+from baselines.exact.residuals import ResidualGraph, read_residual
+from baselines.exact.search import Search
+from baselines.exact.sparse import Forest, Sparse, pendant_edges
+from baselines.exact.subsets import Subsets
+from qc_gym.errors import InputError
+from qc_gym.instance import Instance
+
+Progress = Callable[[int, int | None], None]
+
+_FEW_EDGES = 14
+"""Up to here, solving every subset takes no longer than finding the chains."""
+
+_QUICK_EFFORT = 40_000_000
+_QUICK_SEARCH = 300_000
+
+_TIE = 1e-13
+"""Queries whose values differ by less than this share of them differ by rounding alone."""
+
+
+class Solver:
+    """OPT of an instance and of each of its residual graphs, and the value of every query.
+
+    Making a solver is quick. It solves once, when first asked, and keeps what it found.
+
+    A `residual` is an observation of the instance, or the whole instance if left out. Unless
+    patience is in force, one flag an edge will do, such as the `action_mask`.
+
+    Raises:
+        OutOfReach: if more than `max_states` states are needed. Without weights or patience
+            that is known at once; with them it may show only while solving.
+    """
+
+    def __init__(self, instance: Instance, *, max_states: int = MAX_STATES) -> None:
+        max_states = checked_max_states(max_states)
+        if "uncertain PRA" in instance.variants:
+            raise InputError(
+                f"{instance.name}: the exact solver needs independent edges, and uncertain PRA"
+                " correlates those at a patient. Try: a heuristic such as minAvgDeg, or no spread"
+            )
+        self.instance = instance
+        self._graph = whole_graph(instance)
+        components = split(self._graph, join_trees=not instance.variants)
+        excess = max((component.excess for component in components), default=-1)
+        size = f"{instance.num_nodes:,} nodes and {instance.num_edges:,} edges"
+        size += f" (d = {excess:,})" if excess >= 0 else ""
+        self._budget = Budget(max_states, f"{instance.name}: this graph of {size}")
+
+        share = max_states // max(1, sum(not self._is_forest(each) for each in components))
+        self._parts = [(each, self._method(each, share)) for each in components]
+        self._unsolved, self._optimum = [method for _, method in self._parts], 0.0
+        self._part_of_edge = np.full(instance.num_edges, -1)
+        for index, component in enumerate(components):
+            self._part_of_edge[component.edges] = index
+
+    @property
+    def states(self) -> int:
+        """How much of the budget is in use."""
+        return self._budget.limit - self._budget.left
+
+    def solve(self, progress: Progress | None = None) -> float:
+        """OPT. `progress(done, total)` hears of the states solved; an unknown total is None."""
+        if self._unsolved:
+            searches = any(isinstance(method, Search) for method in self._unsolved)
+            done, total = 0, None if searches else self.states
+            for states in self._bursts():
+                done += states
+                if progress:
+                    progress(done, total)
+        return self._optimum
+
+    def value(self, residual: ResidualGraph = None) -> float:
+        """OPT of a residual graph: the most that is still to be won, in expectation."""
+        optimum = self.solve()
+        if residual is None:
+            return optimum
+        return sum(self._values(*self._read(residual)), 0.0)
+
+    def query_values(self, residual: ResidualGraph = None) -> Floats:
+        """For each edge, the value of querying it now and playing optimally after; NaN if gone."""
+        self.solve()
+        alive, left = self._read(residual)
+        values = self._values(alive, left)
+        total, answer = sum(values), np.full(len(alive), np.nan)
+        for (part, method), value in zip(self._parts, values, strict=True):
+            own = method.query_values(alive[part.edges], left[part.nodes])
+            answer[part.edges] = own + (total - value)
+        return answer
+
+    def regrets(self, residual: ResidualGraph = None) -> Floats:
+        """For each edge, how much of OPT is lost by querying it now; NaN if it is gone."""
+        values = self.query_values(residual)
+        best = np.nanmax(values, initial=0)
+        return np.where(values >= best * (1 - _TIE), 0, best - values)
+
+    def best_query(self, residual: ResidualGraph = None) -> int | None:
+        """An optimal edge to query, or None if none is left.
+
+        It is the lowest pendant edge where Lemma 1 holds and there is one. Otherwise it is the
+        lowest of the best edges in the instance's component that has the lowest edge left.
+        """
+        alive, left = self._read(residual)
+        if not alive.any():
+            return None
+        if not self.instance.variants and (pendant := pendant_edges(self._graph.ends, alive)).any():
+            return int(pendant.argmax())
+        self.solve()
+        part, method = self._parts[self._part_of_edge[alive.argmax()]]
+        values = method.query_values(alive[part.edges], left[part.nodes])
+        return int(part.edges[np.argmax(values >= np.nanmax(values) * (1 - _TIE))])
+
+    def _is_forest(self, component: Component) -> bool:
+        return component.excess < 0 and not self.instance.variants
+
+    def _method(self, component: Component, share: int) -> Method:
+        """The fastest method. One that spends states for speed keeps to its share of the budget."""
+        if self._is_forest(component):
+            return Forest(component)
+        edges, share = len(component.edges), min(share, self._budget.left)
+        if edges < share.bit_length():
+            unlimited = (component.patience >= component.degree).all()
+            if unlimited and (self.instance.variants or edges <= _FEW_EDGES):
+                self._budget.spend(2**edges)
+                return Subsets(component)
+        if self.instance.variants:
+            return Search(component, self._budget)
+        return Sparse(component, self._budget, most_subsets=share)
+
+    def _bursts(self) -> Iterator[int]:
+        # Nothing counts as solved until the end, so a solve that was interrupted can start again.
+        for method in self._unsolved:
+            yield from method.solve()
+        self._optimum = sum(self._values(*self._read(None)), 0.0)
+        self._unsolved = []
+
+    def _values(self, alive: Flags, left: Ints) -> list[float]:
+        return [method.value(alive[part.edges], left[part.nodes]) for part, method in self._parts]
+
+    def _read(self, residual: ResidualGraph) -> tuple[Flags, Ints]:
+        return read_residual(self.instance, self._graph, residual)
+
+
+def within_quick_reach(instance: Instance, max_states: int) -> bool:
+    """Whether solving takes a second or two. Finding out takes less."""
+    if "uncertain PRA" in instance.variants:
+        return False
+    try:
+        solver = Solver(instance, max_states=min(max_states, MAX_STATES))
+        effort = sum(method.effort for _, method in solver._parts)
+        if effort == math.inf:
+            Solver(instance, max_states=min(max_states, _QUICK_SEARCH)).solve()
+            return True
+    except OutOfReach:
+        return False
+    return effort <= _QUICK_EFFORT

@@ -1,0 +1,126 @@
+"""From a 2-core whose hanging trees have been queried, to a distribution over its states.
+
+Trees take their roots independently, so we may look at what they did one hub or chain at a time,
+and sweep after each look. Equal states merge, which keeps k roots from costing 2^k.
+"""
+
+import heapq
+
+import numpy as np
+
+from baselines.exact.cascade import sweep_once, tidy
+from baselines.exact.chains import Chain, Skeleton, crossing_of
+from baselines.exact.component import Floats, Ints
+from baselines.exact.pendant import break_by_trees
+from qc_gym.engine.compiler import compiled
+
+_BURST = 2**13
+
+Outcome = tuple[float, int, int]
+"""A chance, the set of chains lost, and the set of hubs taken."""
+
+
+def sweep_after_trees(
+    plain: Skeleton,
+    hubs: Ints,
+    chains: list[Chain],
+    probability: Floats,
+    available: Floats,
+    state: int,
+) -> tuple[float, Ints, Floats]:
+    """The expected matches until no pendant edge is left, the states then, and their chances."""
+    skeleton = plain._replace(available=available[hubs], crossing=plain.crossing.copy())
+    inner = available.copy()
+    inner[hubs] = 1
+    rooted = [
+        index
+        for index, chain in enumerate(chains)
+        if state >> index & 1 and inner[chain.nodes].min() < 1
+    ]
+    for index in rooted:
+        nodes, edges = chains[index]
+        skeleton.crossing[index] = crossing_of(probability[edges], inner[nodes])
+
+    spread = _Spread(skeleton, state)
+    for hub in np.flatnonzero(skeleton.available < 1).tolist():
+        free, skeleton.available[hub] = skeleton.available[hub], 1
+        spread.branch(skeleton.chains_at[hub], 0.0, [(free, 0, 0), (1 - free, 0, 1 << hub)])
+    for index in rooted:
+        nodes, edges = chains[index]
+        skeleton.crossing[index] = plain.crossing[index]
+        gain, offers = break_by_trees(probability[edges], inner[nodes])
+        first, last = skeleton.ends[index].tolist()
+        broken = [(offers[i, j], 1 << index, i << first | j << last) for i, j in np.ndindex(2, 2)]
+        gain += offers[1].sum() + offers[:, 1].sum()
+        spread.branch(1 << index, gain, [(inner[nodes].prod(), 0, 0), *broken])
+    return spread.gain, spread.states, spread.chances
+
+
+class _Spread:
+    """A distribution over pendant-free states, and the expected matches made on the way to it."""
+
+    def __init__(self, skeleton: Skeleton, state: int) -> None:
+        self._skeleton = skeleton
+        self.gain = 0.0
+        self.states: Ints = np.array([state])
+        self.chances: Floats = np.ones(1)
+
+    def branch(self, affected: int, gain: float, outcomes: list[Outcome]) -> None:
+        """Give each state that has one of the `affected` chains this gain and these outcomes."""
+        odds, lost, taken = map(np.array, zip(*outcomes, strict=True))
+        self.gain += gain * self.chances[self.states & affected != 0].sum()
+        bursts = []
+        for start in range(0, len(self.states), _BURST):
+            some = slice(start, start + _BURST)
+            swept, *burst = _branch(
+                self._skeleton, self.states[some], self.chances[some], affected, odds, lost, taken
+            )
+            self.gain += swept
+            bursts.append(burst)
+        self.states, self.chances = map(np.concatenate, zip(*bursts, strict=True))
+        if len(bursts) > 1:
+            self.states, place = np.unique(self.states, return_inverse=True)
+            self.chances = np.bincount(place, self.chances).astype(np.float64)
+
+
+@compiled
+def _branch(
+    skeleton: Skeleton,
+    states: Ints,
+    chances: Floats,
+    affected: int,
+    odds: Floats,
+    lost: Ints,
+    newly_taken: Ints,
+) -> tuple[float, Ints, Floats]:
+    # A sweep only removes chains, so taking the largest state first merges all ways into it.
+    heap = [(0, 0, 0, 0.0) for _ in range(0)]
+    for index, state in enumerate(states):
+        if not state & affected:
+            heap.append((-state, 0, 0, chances[index]))
+            continue
+        for outcome in range(len(odds)):
+            rest, taken, loose = state & ~lost[outcome], newly_taken[outcome], 0
+            for hub in range(len(skeleton.chains_at)):
+                taken, bit = tidy(skeleton, rest, taken, hub)
+                loose |= bit
+            heap.append((-rest, taken, loose, chances[index] * odds[outcome]))
+    heapq.heapify(heap)
+
+    gain, settled, settled_chances = 0.0, [], []
+    while heap:
+        negated, taken, loose, chance = heapq.heappop(heap)
+        while heap and heap[0][0] == negated and heap[0][1] == taken:
+            chance += heapq.heappop(heap)[3]
+        if chance == 0:
+            continue
+        if taken | loose:
+            swept, offer, hub, rest, taken, loose = sweep_once(skeleton, -negated, taken, loose)
+            gain += chance * swept
+            heapq.heappush(heap, (-rest, taken, loose, chance * (1 - offer)))
+            if offer > 0:
+                heapq.heappush(heap, (-rest, taken | 1 << hub, loose, chance * offer))
+        else:
+            settled.append(-negated)
+            settled_chances.append(chance)
+    return gain, np.array(settled), np.array(settled_chances)
