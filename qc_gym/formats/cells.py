@@ -9,6 +9,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!|NAME\?
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?(e[+-]?\d+)?")
 _BLOOD_TYPE = re.compile(r"(ab|a|b|o|0)(?:rhd?)?(?:[-+−–](?:ve)?|pos(?:itive)?|neg(?:ative)?)?")
+_PLAIN_MARKS = str.maketrans(",\uff0e−", "..-")
 
 YES = frozenset({"1", "1.0", "yes", "y", "true"})
 NO = frozenset({"0", "0.0", "no", "n", "false"})
@@ -55,7 +56,7 @@ def number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        digits = cell.replace(",", ".").replace("−", "-").removesuffix("%")
+        digits = cell.translate(_PLAIN_MARKS).removesuffix("%")
     try:
         return float(digits)
     except ValueError:

@@ -13,6 +13,7 @@ from qc_gym.formats.limits import MAX_NODES, check_limit
 from qc_gym.formats.options import Options
 from qc_gym.instance import MAX_WEIGHT, checked_patience
 
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -107,7 +108,7 @@ def pra(column: Column, options: Options, usual_unit: str | None = None) -> list
 
 def weights(column: Column, options: Options, beside: Column) -> list[float]:
     """Weights. The probabilities `beside` them show which decimal mark the file uses."""
-    texts = column.cells
+    texts = [_THOUSANDS_SPACE.sub("", cell) for cell in column.cells]
     if options.decimal:
         mark = "," if options.decimal == "point" else "."
         grouped = re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d+)?")

@@ -40,7 +40,7 @@ class GraphFile:
 
 def to_instance(graph: GraphFile, path: Path, options: Options) -> Instance:
     if graph.version is not None:
-        if str(graph.version) != str(VERSION):
+        if cells.number(str(graph.version)) != VERSION:
             raise InputError(
                 f"{path}: has format version {quoted(graph.version)}, and this qc-gym reads"
                 f" version {VERSION}. Upgrade qc-gym"
@@ -75,7 +75,7 @@ def to_instance(graph: GraphFile, path: Path, options: Options) -> Instance:
     instance = build_edges(path, labels, u, v, table, directed, options, pra)
     note_unused(path, unused, "edge attribute")
 
-    spread = graph.attributes.get("pra_spread", 0)
+    spread = graph.attributes.get("pra_spread") or 0
     if not 0 <= cells.number(str(spread)) < 1:
         raise InputError(f"{path}: pra_spread {quoted(spread)} is not at least 0 and below 1")
     name = graph.attributes.get("name") if graph.version is not None else None

@@ -39,7 +39,9 @@ def parse_json(text: str, path: Path) -> Any:
         raise limits.too_many(path, limits.MAX_NESTING, "levels of nesting") from None
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: is not valid JSON: {error.msg}") from None
+        rest = text[error.pos : error.pos + 20].splitlines()
+        found = f"at {quoted(rest[0])}" if rest else "where the file ends"
+        raise InputError(f"{place}: is not valid JSON {found}: {error.msg}") from None
     except ValueError:
         raise InputError(f"{path}: holds a number with thousands of digits") from None
     _check_nesting(document, path)

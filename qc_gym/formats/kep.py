@@ -22,7 +22,7 @@ def is_kep(document: dict[str, Any]) -> bool:
 def read_kep(document: dict[str, Any], path: Path, options: Options) -> Instance:
     """One node for each recipient who has a donor, in order of their ids."""
     schema = document.get("schema", 1)
-    if schema not in range(1, _NEWEST_SCHEMA + 1):
+    if cells.number(str(schema)) not in range(1, _NEWEST_SCHEMA + 1):
         raise InputError(f"{path}: has schema {quoted(schema)}; we read up to {_NEWEST_SCHEMA}")
     first_layout = "donors" not in document
     donors = _records(document, "data" if first_layout else "donors", path)

@@ -15,7 +15,7 @@ from qc_gym.formats.options import WHITESPACE
 
 COMMENT_MARKS = ("#", "%", "//", "```", "sep=")
 
-_LINE = re.compile(r"[^\r\n]*+(?:\r*+\n|\r)|[^\r\n]+")
+_LINE = re.compile(r"[^\r\n]*+(?:\r{0,2}\n|\r)|[^\r\n]+")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _PLAIN_COMMENT = re.compile(r"[#%/]+(\s|$)")
 _TRAILING_COMMENT = re.compile(r"(?<=[\d%])\s+#\s.*")

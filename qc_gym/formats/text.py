@@ -1,6 +1,7 @@
 """From a path to text: size limits, compression and encodings."""
 
 import codecs
+import contextlib
 import importlib
 import io
 import re
@@ -24,6 +25,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WINDOWS_CODE_PAGES = [*(f"cp125{n}" for n in range(9)), "cp932", "cp949", "cp950", "gbk"]
+_PUNCTUATION = re.compile("[\xa0\u2013\u2014\u2018\u2019\u201c\u201d\xd7°€§±©®™…•«»]")
 _SAMPLE = 1 << 18
 _CHUNK = 1 << 20
 
@@ -88,7 +90,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
                 f"{path}, line {line}: byte 0x{data[error.start]:02X} is not valid"
                 f" {known or 'UTF-8'}. Save the file as UTF-8, or name its --encoding"
             ) from None
-        text = _decode_code_page(data, path)
+        text = _decode_code_page(data, error.start, path)
     except UnicodeError as error:
         raise InputError(f"{path}: is not valid {known}: {error}") from None
     # Old Windows tools end a file with Ctrl-Z.
@@ -118,26 +120,48 @@ def _is_partly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - invalid >= invalid
 
 
-def _decode_code_page(data: bytes, path: Path) -> str:
-    words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[:_SAMPLE])
-    # Detectors guess wildly on a few short names, so the commonest code page gets first refusal.
-    encoding = "cp1252"
-    if not all(_looks_western(word.decode(encoding, "replace")) for word in words):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(b" ".join(words), cp_isolation=_WINDOWS_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError(
-            f"{path}: is not UTF-8, and its code page is unclear. Name it, as in --encoding cp1250"
-        ) from None
-    example = f", which gives {quoted(words[0].decode(encoding, 'replace'))}" if words else ""
-    note(f"{path}: is not UTF-8; read as {encoding}{example}. If that is wrong, use --encoding")
-    return text
+def _decode_code_page(data: bytes, first_odd_byte: int, path: Path) -> str:
+    sample = data[data.rfind(b"\n", 0, first_odd_byte) + 1 : first_odd_byte + _SAMPLE]
+    words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", sample)
+    if encoding := _guess_code_page(words):
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            note(
+                f"{path}: is not UTF-8; read as {encoding}, which gives"
+                f" {quoted(words[0].decode(encoding, 'replace'))}. If that is wrong, use --encoding"
+            )
+            return text
+    raise InputError(
+        f"{path}: is not UTF-8, and its code page is unclear. Name it, as in --encoding cp1250"
+    )
 
 
-def _looks_western(word: str) -> bool:
-    letters = re.sub("[\xa0\u2013\u2014\u2018\u2019\u201c\u201d]", "", word)
-    return len(letters) < 2 or (letters.isalpha() and not re.search(r"[^\x00-\x7f]{3}", letters))
+def _guess_code_page(words: list[bytes]) -> str | None:
+    # Detectors guess wildly on a few short names, so the commonest code pages come first.
+    for encoding, is_word in _COMMON_CODE_PAGES.items():
+        letters = (_PUNCTUATION.sub("", word.decode(encoding, "replace")) for word in words)
+        if all(is_word(word) for word in letters if word):
+            return encoding
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(words), cp_isolation=_WINDOWS_CODE_PAGES).best()
+    return best.encoding if best and best.coherence > 0 else None
+
+
+def _is_latin_word(word: str) -> bool:
+    cased = word.isupper() or not any(c.isupper() and not c.isascii() for c in word[1:])
+    accents_in_a_row = max(map(len, re.findall(r"[^\x00-\x7f]+", word)), default=0)
+    has_plain_letters = len(word) < 2 or accents_in_a_row < len(word)
+    return word.isalpha() and cased and has_plain_letters and accents_in_a_row <= 3
+
+
+def _is_cyrillic_word(word: str) -> bool:
+    cased = word.islower() or word.isupper() or word.istitle()
+    return cased and re.fullmatch("[\u0401\u0404-\u0407\u0410-\u0457]+", word) is not None
+
+
+_COMMON_CODE_PAGES = {
+    "cp1252": _is_latin_word,
+    "cp1250": _is_latin_word,
+    "cp1251": _is_cyrillic_word,
+}

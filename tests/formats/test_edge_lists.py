@@ -69,6 +69,22 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, rows, content):
     assert rows(load(content)) == EDGES
 
 
+@pytest.mark.parametrize(
+    ("encoding", "label"),
+    [("cp1252", "Müller – João, 37 °C"), ("cp1252", "É"), ("cp1250", "Łódź"), ("cp1251", "Юлия")],
+)
+def test_common_code_pages_are_told_apart(load, encoding, label):
+    assert load(f"u;v;p\n{label};b;1\n".encode(encoding)).labels[0] == label
+
+
+@pytest.mark.parametrize(("encoding", "label"), [("gbk", "酱夹拉凌"), ("cp932", "菰悶表ギアガセ")])
+def test_a_code_page_is_not_guessed_from_too_little_text(load, encoding, label):
+    content = f"u,v,p\n{label},b,1\n".encode(encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        load(content)
+    assert load(content, encoding=encoding).labels[0] == label
+
+
 def test_a_clean_file_needs_no_note(load):
     assert load(CLEAN).name == "pool.csv"
     assert not load.notes
@@ -167,6 +183,7 @@ def test_a_bad_option_is_named(load, options):
         ("u;v;p;w\na;b;0,5;1,234\n", {}, [1.234]),
         ('u,v,p,weight\na,b,0.5,"1,234"\nb,c,1,"1,234.5"\n', {"decimal": "point"}, [1234, 1234.5]),
         ("u;v;p;weight\na;b;0,5;1.234\nb;c;1;1.234,5\n", {"decimal": "comma"}, [1234, 1234.5]),
+        ("u;v;p;w\na;b;0,5;1\xa0200,5\n", {}, [1200.5]),
         ("a b 0.5 3\n", {"columns": "u,v,p,weight"}, [3]),
     ],
 )
