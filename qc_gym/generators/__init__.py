@@ -1,0 +1,24 @@
+"""Random instances, and the frozen suites drawn from them."""
+
+from qc_gym.generators.families import (
+    Bipartite,
+    Complete,
+    Forest,
+    Generator,
+    Kidney,
+    Random,
+    Sparse,
+)
+from qc_gym.generators.suites import SUITES, suite
+
+__all__ = [
+    "SUITES",
+    "Bipartite",
+    "Complete",
+    "Forest",
+    "Generator",
+    "Kidney",
+    "Random",
+    "Sparse",
+    "suite",
+]

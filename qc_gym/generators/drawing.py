@@ -1,0 +1,159 @@
+"""Compiled generators. They write straight into a residual graph, so a reset needs no Python."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.residual import Residual
+from qc_gym.engine.stream import Key, below, bits, uniform
+from qc_gym.generators.saidman import PairTable
+from qc_gym.instance import UNLIMITED, Instance
+from qc_gym.pairs import BLOOD_TYPES, CAN_SWAP, Pairs
+
+NO_FAMILY, KIDNEY, RANDOM, BIPARTITE, TREES = range(5)
+
+SETTINGS = np.dtype(
+    [
+        ("family", "i8"),
+        ("nodes", "i8"),
+        ("density", "f8"),  # the chance that two nodes that may be joined are
+        ("trees", "i8"),
+        ("extra_edges", "i8"),
+        ("chain", "f8"),  # the chance that a tree's next node extends the last one
+        ("p_low", "f8"),
+        ("p_high", "f8"),
+        ("weight_low", "f8"),
+        ("weight_high", "f8"),
+        ("patience", "i8"),
+        ("spread", "f8"),
+    ],
+    align=True,
+)
+
+# Bit j of row i says whether pair types i and j can swap.
+_SWAP_BITS = CAN_SWAP @ (1 << np.arange(len(CAN_SWAP)))
+
+
+class Recipe(NamedTuple):
+    settings: Any
+    pairs: PairTable
+
+
+@inlined
+def _add_edge(residual: Residual, count: int, u: int, v: int) -> int:
+    """Count the edge, and store it if there is room."""
+    if count < len(residual.ends):
+        residual.ends[count, 0], residual.ends[count, 1] = u, v
+    return count + 1
+
+
+@inlined
+def _draw_pool(residual: Residual, table: PairTable, key: Key) -> int:
+    nodes, profiles = residual.tally[0].nodes, residual.profiles
+    for node in range(nodes):
+        draw, kind = uniform(key, node), 0
+        for threshold in table.cumulative:
+            kind += threshold <= draw
+        profiles[node].type, profiles[node].pra = table.type[kind], table.pra[kind]
+    count = 0
+    for u in range(nodes):
+        partners = _SWAP_BITS[profiles[u].type]
+        for v in range(u + 1, nodes):
+            # Written always and kept sometimes: a branch here could not be predicted.
+            _add_edge(residual, count, u, v)
+            count += (partners >> profiles[v].type) & 1
+    return count
+
+
+@inlined
+def _draw_independent(residual: Residual, density: float, left: int, key: Key) -> int:
+    """Join each two nodes with one chance; if `left` > 0, only across that cut. O(edges)."""
+    nodes = residual.tally[0].nodes
+    count, u, v = 0, 0, max(left - 1, 0)
+    while density > 0:
+        skipped = math.log1p(-uniform(key, count)) / math.log1p(-density) if density < 1 else 0
+        v += 1 + int(min(skipped, 1e18))
+        while v >= nodes:
+            u += 1
+            if u >= (left or nodes):
+                return count
+            v += (left or u + 1) - nodes
+        count = _add_edge(residual, count, u, v)
+    return count
+
+
+@inlined
+def _draw_trees(residual: Residual, settings: Any, key: Key) -> int:
+    """Hang each node from an earlier one, then add the extra edges anywhere."""
+    count, nodes = 0, settings.nodes
+    for node in range(settings.trees, nodes):
+        extends = uniform(key, 2 * node) < settings.chain
+        parent = node - 1 if extends else below(key, 2 * node + 1, node)
+        count = _add_edge(residual, count, parent, node)
+    wanted, counter = count + settings.extra_edges, 2 * nodes
+    while count < wanted <= len(residual.ends):
+        a, b = below(key, counter, nodes), below(key, counter + 1, nodes)
+        u, v = min(a, b), max(a, b)
+        counter += 2
+        taken = u == v
+        for edge in range(count):
+            taken |= (residual.ends[edge, 0] == u) & (residual.ends[edge, 1] == v)
+        if not taken:
+            count = _add_edge(residual, count, u, v)
+    return wanted
+
+
+@kernel
+def draw_graph(residual: Residual, recipe: Recipe, key: Key) -> int:
+    """Draw a graph and return its number of edges. It is usable only if they fit the arrays."""
+    settings, tally = recipe.settings[0], residual.tally[0]
+    shapes, chances, weights = bits(key, 0), bits(key, 1), bits(key, 2)
+    tally.nodes, tally.spread = settings.nodes, settings.spread
+    tally.weighted = settings.weight_low != 1 or settings.weight_high != 1
+    tally.impatient = settings.patience != UNLIMITED
+    for node in range(tally.nodes):
+        profile = residual.profiles[node]
+        profile.limit, profile.type, profile.pra = settings.patience, -1, 0.0
+    if settings.family == KIDNEY:
+        edges = _draw_pool(residual, recipe.pairs, shapes)
+    elif settings.family == TREES:
+        edges = _draw_trees(residual, settings, shapes)
+    else:
+        left = settings.nodes // 2 if settings.family == BIPARTITE else 0
+        edges = _draw_independent(residual, settings.density, left, shapes)
+    tally.edges = edges if edges <= len(residual.ends) else 0
+    for edge in range(tally.edges):
+        if settings.family == KIDNEY:
+            u, v = residual.ends[edge, 0], residual.ends[edge, 1]
+            p = (1 - residual.profiles[u].pra) * (1 - residual.profiles[v].pra)
+        else:
+            p = settings.p_high - (settings.p_high - settings.p_low) * uniform(chances, edge)
+        residual.probability[edge] = p
+    if tally.weighted:
+        span = settings.weight_high - settings.weight_low
+        for edge in range(tally.edges):
+            residual.weight[edge] = settings.weight_low + span * uniform(weights, edge)
+    return edges
+
+
+def drawn_instance(residual: Residual, name: str) -> Instance:
+    """The instance that `draw_graph` wrote, whatever has been queried since."""
+    tally = residual.tally[0]
+    profiles, edges = residual.profiles[: tally["nodes"]], tally["edges"]
+    ends, probability, pairs = residual.ends[:edges].astype(np.int32), residual.probability, None
+    if (profiles["type"] >= 0).all():
+        patients, donors = (np.take(BLOOD_TYPES, each) for each in divmod(profiles["type"], 4))
+        pairs = Pairs(patients.tolist(), donors.tolist(), profiles["pra"].tolist())
+        probability = pairs.probability(ends)
+    return Instance(
+        tuple(range(len(profiles))),
+        ends,
+        probability[:edges],
+        name,
+        weight=residual.weight[:edges] if tally["weighted"] else None,
+        patience=profiles["limit"] if tally["impatient"] else None,
+        pairs=pairs,
+        pra_spread=tally["spread"],
+    )

@@ -1,0 +1,220 @@
+"""The families of random instances. A generator is called with a seed, and gives an Instance."""
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qc_gym.engine.residual import new_residual
+from qc_gym.engine.stream import Key, root_key
+from qc_gym.errors import InputError, whole_number
+from qc_gym.generators import drawing
+from qc_gym.generators.drawing import Recipe, draw_graph, drawn_instance
+from qc_gym.generators.saidman import pair_table, pool_capacity
+from qc_gym.instance import MAX_WEIGHT, Instance, checked_patience, checked_spread
+
+MAX_NODES = 5_000_000
+MAX_EDGES = 50_000_000
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator:
+    """What every family takes.
+
+    Attributes:
+        weights: a range from which edge weights are drawn uniformly, or None for no weights.
+        patience: every node's limit on queries, or None for no limit.
+    """
+
+    weights: Range | None = None
+    patience: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.recipe and self.capacity > MAX_EDGES:
+            raise InputError(f"{self!r} draws more than the limit of {MAX_EDGES:,} edges")
+
+    @property
+    def name(self) -> str:
+        return f"{type(self).__name__.lower()}-{self.num_nodes}"
+
+    @property
+    def num_nodes(self) -> int:
+        return int(self.recipe.settings["nodes"][0])
+
+    @property
+    def capacity(self) -> int:
+        """A number of edges that less than one draw in a million exceeds."""
+        raise NotImplementedError
+
+    def _settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _mix(self) -> tuple[bool, bool]:
+        return False, False
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        settings = np.zeros(1, drawing.SETTINGS)
+        for name, value in self._settings().items():
+            settings[name] = value
+        weights = (1, 1) if self.weights is None else _range("weights", self.weights, MAX_WEIGHT)
+        settings["weight_low"], settings["weight_high"] = weights
+        settings["patience"] = checked_patience(self.patience, type(self).__name__)
+        return Recipe(settings, pair_table(*self._mix()))
+
+    def __call__(self, seed: int = 0) -> Instance:
+        key = root_key("instance", whole_number("seed", seed, 0))
+        return self.draw(key, f"{self.name}-seed-{seed}")
+
+    def draw(self, key: Key, name: str) -> Instance:
+        room = self.capacity
+        while True:
+            residual = new_residual(self.num_nodes, room)
+            edges = draw_graph(residual, self.recipe, key)
+            if edges <= room:
+                return drawn_instance(residual, name)
+            room = edges
+
+
+@dataclass(frozen=True)
+class Kidney(Generator):
+    """A pool of incompatible pairs, after Saidman et al. (2006).
+
+    Attributes:
+        sensitised: use Dickerson's highly sensitised mix of patients.
+        balanced: make types i/j and j/i equally likely, as the paper's Theorem 2 assumes.
+        pra_spread: above 0, true PRA is hidden and strays this far from the reported one.
+    """
+
+    pairs: int = 100
+    sensitised: bool = False
+    balanced: bool = False
+    pra_spread: float = 0.0
+
+    @property
+    def capacity(self) -> int:
+        return pool_capacity(self.pairs, *self._mix())
+
+    def _mix(self) -> tuple[bool, bool]:
+        return bool(self.sensitised), bool(self.balanced)
+
+    def _settings(self) -> dict[str, Any]:
+        nodes = whole_number("pairs", self.pairs, 1, MAX_NODES)
+        return {"family": drawing.KIDNEY, "nodes": nodes, "spread": checked_spread(self.pra_spread)}
+
+
+@dataclass(frozen=True)
+class _Uniform(Generator):
+    """A family whose probabilities are uniform in the range `p`."""
+
+    nodes: int = 50
+    p: Range = field(default=(0.1, 0.9), kw_only=True)
+
+    def _settings(self) -> dict[str, Any]:
+        low, high = _range("p", self.p, 1)
+        if high == 0:
+            raise InputError("p must reach above 0")
+        nodes = whole_number("nodes", self.nodes, 1, MAX_NODES)
+        return {"nodes": nodes, "p_low": low, "p_high": high} | self._shape()
+
+    def _shape(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Random(_Uniform):
+    """Each two nodes are joined independently, for a mean degree of `degree` or all there is."""
+
+    degree: float = 6.0
+
+    @property
+    def capacity(self) -> int:
+        # Bernstein's inequality for the binomial number of edges.
+        mean, log_odds = self.nodes * self.degree / 2, math.log(1e6)
+        excess = log_odds / 3 + math.sqrt(log_odds**2 / 9 + 2 * mean * log_odds)
+        return min(math.ceil(mean + excess), self._slots())
+
+    def _slots(self) -> int:
+        return math.comb(self.nodes, 2)
+
+    def _shape(self) -> dict[str, Any]:
+        if not (isinstance(self.degree, numbers.Real) and 0 <= float(self.degree) <= MAX_NODES):
+            raise InputError(f"degree must be a number of at least 0, not {self.degree!r}")
+        density = self.nodes * self.degree / 2 / max(self._slots(), 1)
+        return {"family": drawing.RANDOM, "density": min(density, 1)}
+
+
+@dataclass(frozen=True)
+class Bipartite(Random):
+    """As `Random`, with edges only between the first half of the nodes and the second."""
+
+    def _slots(self) -> int:
+        return self.nodes**2 // 4
+
+    def _shape(self) -> dict[str, Any]:
+        return super()._shape() | {"family": drawing.BIPARTITE}
+
+
+@dataclass(frozen=True)
+class Complete(_Uniform):
+    """Every two nodes are joined."""
+
+    nodes: int = 30
+    p: Range = field(default=(0.02, 0.25), kw_only=True)
+
+    @property
+    def capacity(self) -> int:
+        return math.comb(self.nodes, 2)
+
+    def _shape(self) -> dict[str, Any]:
+        return {"family": drawing.RANDOM, "density": 1}
+
+
+@dataclass(frozen=True)
+class Forest(_Uniform):
+    """`trees` roots, and then each node hangs from a uniformly chosen earlier one."""
+
+    trees: int = 1
+
+    @property
+    def capacity(self) -> int:
+        return self.nodes - self.trees
+
+    def _shape(self) -> dict[str, Any]:
+        return {"family": drawing.TREES, "trees": whole_number("trees", self.trees, 1, self.nodes)}
+
+
+@dataclass(frozen=True)
+class Sparse(_Uniform):
+    """A connected graph with `nodes + d` edges: a tree of long paths, and d + 1 edges more."""
+
+    d: int = 4
+
+    @property
+    def capacity(self) -> int:
+        return self.nodes + self.d
+
+    def _shape(self) -> dict[str, Any]:
+        d = whole_number("d", self.d, -1, min(math.comb(self.nodes, 2) - self.nodes, 1000))
+        return {"family": drawing.TREES, "trees": 1, "extra_edges": d + 1, "chain": 0.9}
+
+
+FAMILIES: dict[str, type[Generator]] = {
+    family.__name__.lower(): family
+    for family in (Kidney, Random, Bipartite, Complete, Forest, Sparse)
+}
+
+
+def _range(name: str, given: Any, most: float) -> Range:
+    try:
+        low, high = (given, given) if isinstance(given, numbers.Real) else given
+        if 0 <= low <= high <= most:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a range (low, high) within 0 to {most:g}, not {given!r}")

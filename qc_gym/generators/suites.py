@@ -1,0 +1,45 @@
+"""Frozen suites. They come from a stream of their own, so no seed of an environment draws them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qc_gym.engine.stream import root_key
+from qc_gym.errors import unknown
+from qc_gym.generators.families import Bipartite, Complete, Generator, Kidney, Random, Sparse
+from qc_gym.instance import Instance
+
+
+class _Suite(NamedTuple):
+    size: int
+    generator: Callable[[int], Generator]
+    """From an instance's number."""
+
+
+_SUITES = {
+    "kidney-30": _Suite(100, lambda _: Kidney(30)),
+    "kidney-100": _Suite(100, lambda _: Kidney(100)),
+    "kidney-400": _Suite(20, lambda _: Kidney(400)),
+    "sensitised-100": _Suite(100, lambda _: Kidney(100, sensitised=True)),
+    "random-50": _Suite(100, lambda _: Random(50)),
+    "bipartite-50": _Suite(100, lambda _: Bipartite(50)),
+    "clique-30": _Suite(100, lambda _: Complete(30)),
+    "sparse": _Suite(30, lambda number: Sparse(30 + number, d=1 + number % 6)),
+    "weighted-50": _Suite(100, lambda _: Random(50, weights=(1, 10))),
+    "patience-50": _Suite(100, lambda _: Random(50, patience=2)),
+    "uncertain-100": _Suite(100, lambda _: Kidney(100, pra_spread=0.5)),
+}
+
+SUITES = tuple(_SUITES)
+"""The suites' names."""
+
+
+def suite(name: str) -> list[Instance]:
+    """The instances of a named suite. They are the same in every release."""
+    name = name.lower()
+    if name not in _SUITES:
+        raise unknown("suite", name, SUITES)
+    size, generator = _SUITES[name]
+    return [
+        generator(number).draw(root_key(f"suite {name}", number), f"{name}-{number:02d}")
+        for number in range(size)
+    ]
