@@ -1,0 +1,131 @@
+"""The query-commit problem as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.episode import IllegalQuery, as_action, edge_status, why_masked
+from qc_gym.engine.residual import Residual
+from qc_gym.envs.simulator import Simulator
+from qc_gym.envs.viewer import RENDER_MODES, Viewer
+from qc_gym.instance import Instance
+from qc_gym.policy import Observation
+
+
+class QueryCommitEnv(gym.Env[Observation, Any]):
+    """Test the edges of a graph one at a time. An edge that exists is matched for good.
+
+    - **Observation:** the residual graph, as arrays of length `capacity`: `source`, `target`,
+      `probability` (0 once the edge is gone, and in padding) and `action_mask`. Weights add
+      `weight`; patience adds `source_patience` and `target_patience`.
+    - **Action:** the index of the edge to query.
+    - **Reward:** 1 for a match, or the edge's weight.
+    - **Episode end:** it terminates when no edge is left, and `info` then holds `matching_size`
+      and `max_matching_size`. It is truncated after `step_limit` steps.
+
+    >>> import gymnasium as gym, qc_gym
+    >>> env = gym.make("qc_gym/Kidney-v0", pairs=30)
+    >>> observation, info = env.reset(seed=0)
+    >>> action = env.action_space.sample(mask=observation["action_mask"])
+    >>> observation, reward, terminated, truncated, info = env.step(action)
+
+    Args:
+        instance: a path, an Instance, a networkx graph, a generator, or a function of a seed.
+        capacity: the number of actions. By default, enough for the instance or the generator.
+        reward: "match", or "regret": the change in matching + the clairvoyant's best of the rest.
+        auto_pendant: query pendant edges for the agent (Lemma 1).
+        invalid_action: "ignore" a masked action, paying 0, or "raise".
+        step_limit: twice the capacity by default, so only masked actions can reach it.
+        render_mode: "ansi", "rgb_array" or "human".
+        **options: the generator's settings, or `patience` and `pra_spread` for a given instance.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, instance: Any = None, render_mode: str | None = None, **options: Any):
+        self._viewer = Viewer(render_mode)
+        self._simulator = Simulator(1, instance, **options)
+        self.render_mode = render_mode
+        self.observation_space = self._simulator.observation_space
+        self.action_space = self._simulator.action_space
+        self.capacity = self._simulator.capacity
+        self.num_nodes = self._simulator.source.nodes
+        self.resets = 0
+        self._instance: Instance | None = None
+        self._connect()
+
+    def _connect(self) -> None:
+        """Keep views of the arrays that every step needs."""
+        screen = self._simulator.batch.screen
+        self._shown = [(key, getattr(screen, key)[0]) for key in self._simulator.observation_space]
+        self._action = self._simulator.batch.signals.action
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: part for key, part in vars(self).items() if key not in ("_shown", "_action")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._connect()
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        if self._instance is None:
+            self._require_reset()
+            self._instance = self._simulator.instance(0)
+        return self._instance
+
+    @property
+    def residual(self) -> Residual:
+        return self._simulator.residual(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin an episode. `options` may give the `instance` and `scenario` for this one."""
+        super().reset(seed=seed)
+        if seed is not None:
+            self._simulator.seed(0, seed)
+        elif self._simulator.seeds[0] is None:
+            self._simulator.seed(0, int(self.np_random.integers(2**63)))
+        self._simulator.begin([0], options)
+        self._instance = None
+        self.resets += 1
+        self._connect()
+        if self.render_mode == "human":
+            self.render()
+        return {key: array.copy() for key, array in self._shown}, {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        edge = int(action) if type(action) in (int, np.int64) else as_action(action)
+        if not (0 <= edge < self.capacity and self.resets):
+            self._require_reset()
+            raise IllegalQuery(f"action {edge} is outside {self.action_space}")
+        if simulator.raises and (mask := self.action_masks()).any() and not mask[edge]:
+            raise IllegalQuery(why_masked(self.instance, edge))
+        self._action[0] = edge
+        _, reward, terminated, truncated, invalid = simulator.advance(simulator.handle, True)
+        info = {"invalid_action": invalid}
+        if terminated:
+            info |= {key: simulator.batch.clock[key].item() for key in simulator.end_keys}
+        if self.render_mode == "human":
+            self.render()
+        observation = {key: array.copy() for key, array in self._shown}
+        return observation, reward, terminated, truncated, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are edges of the residual graph."""
+        return self._simulator.batch.screen.action_mask[0].astype(np.bool_)
+
+    def render(self) -> Any:
+        return self._viewer.render(self.instance, edge_status(self.residual))
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def _require_reset(self) -> None:
+        if not self.resets:
+            raise gym.error.ResetNeeded("call reset() first")

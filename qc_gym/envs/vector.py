@@ -1,0 +1,203 @@
+"""Many environments, stepped and reset in one compiled call."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from qc_gym.engine.episode import IllegalQuery, edge_status, why_masked
+from qc_gym.envs import stepping
+from qc_gym.envs.simulator import NEVER, Simulator
+from qc_gym.envs.viewer import RENDER_MODES, Viewer
+from qc_gym.errors import InputError, unknown, whole_number
+from qc_gym.generators.families import Generator
+from qc_gym.instance import Instance
+from qc_gym.policy import Observation
+
+Flags = NDArray[np.bool_]
+
+
+class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
+    """`num_envs` copies of `QueryCommitEnv`, giving the same episodes as `SyncVectorEnv` does.
+
+    Args:
+        autoreset_mode: any of Gymnasium's three.
+        copy: if False, observations are read-only views that the next step overwrites.
+        max_episode_steps: as Gymnasium's `TimeLimit`.
+        **options: those of `QueryCommitEnv`.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES[:2],
+        "render_fps": 4,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        copy: bool = True,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = [mode.value for mode in AutoresetMode]
+            raise unknown("autoreset_mode", str(autoreset_mode), modes) from None
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.copy, self.render_mode = copy, render_mode
+        self._viewer = Viewer(render_mode, self.metadata["render_modes"])
+        self._simulator = simulator = Simulator(self.num_envs, **options)
+        self.capacity = simulator.capacity
+        self.single_observation_space = simulator.observation_space
+        self.single_action_space = simulator.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        if max_episode_steps is not None:
+            limit = whole_number("max_episode_steps", max_episode_steps, 1, NEVER)
+            simulator.rules["time_limit"] = limit
+        if self.autoreset_mode != AutoresetMode.DISABLED:
+            drawn = isinstance(simulator.source.graphs, Generator)
+            simulator.rules["after_end"] = stepping.DRAW if drawn else stepping.LOADED
+        self._started = np.zeros(self.num_envs, np.bool_)
+        self._ready = False
+
+    def instance(self, index: int) -> Instance:
+        """The instance of one environment's current episode."""
+        self._require_reset()
+        return self._simulator.instance(whole_number("index", index, 0, self.num_envs - 1))
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin episodes. An int seeds the environments with `seed`, `seed + 1`, …"""
+        seeds: Sequence[int | None] = [None] * self.num_envs
+        if isinstance(seed, Sequence | np.ndarray):
+            seeds = seed
+        elif seed is not None:
+            super().reset(seed=whole_number("seed", seed, 0))
+            seeds = [int(seed) + row for row in range(self.num_envs)]
+        options = dict(options or {})
+        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if len(seeds) != self.num_envs or chosen.shape != (self.num_envs,):
+            raise InputError(f"a list of seeds, and reset_mask, need {self.num_envs} entries")
+        rows = np.flatnonzero(chosen).tolist()
+        for row in rows:
+            if (own := seeds[row]) is not None:
+                self._simulator.seed(row, own)
+            elif self._simulator.seeds[row] is None:
+                self._simulator.seed(row, secrets.randbits(63))
+        self._simulator.begin(rows, options)
+        self._started[rows] = True
+        self._ready = bool(self._started.all())
+        return self._observations(), {}
+
+    def step(self, actions: Any) -> tuple[Observation, NDArray[Any], Flags, Flags, dict[str, Any]]:
+        simulator = self._simulator
+        self._set_actions(actions)
+        if strays := self._begin_strays():
+            simulator.batch.signals.command[strays] = stepping.REST
+        self._advance(True)
+        signals = simulator.batch.signals
+        terminated, truncated = signals.terminated.copy(), signals.truncated.copy()
+        info = self._info(signals.stepped)
+        if (
+            self.autoreset_mode == AutoresetMode.SAME_STEP
+            and (over := terminated | truncated).any()
+        ):
+            info = self._info(~over) | self._final_info(over)
+            self._begin_strays()
+            self._advance(False)
+        return self._observations(), signals.reward.copy(), terminated, truncated, info
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, one row an environment."""
+        return self._hand_out(self._simulator.batch.screen.action_mask.view(np.bool_))
+
+    def render(self) -> tuple[Any, ...]:
+        return tuple(
+            self._viewer.render(self.instance(row), edge_status(self._simulator.residual(row)))
+            for row in range(self.num_envs)
+        )
+
+    def _require_reset(self) -> None:
+        if not self._ready:
+            raise gym.error.ResetNeeded("call reset() first")
+
+    def _set_actions(self, actions: Any) -> None:
+        """Check all the actions before any is taken."""
+        self._require_reset()
+        edges, batch = np.asarray(actions), self._simulator.batch
+        if edges.shape != (self.num_envs,) or edges.dtype.kind not in "iu":
+            raise IllegalQuery(
+                f"expected {self.num_envs} whole-number actions, not {edges.dtype} of shape"
+                f" {edges.shape}"
+            )
+        batch.signals.action[:] = edges
+        # Seen as unsigned, a negative action is too large as well.
+        if batch.signals.action.view(np.uint64).max() >= self.capacity:
+            row = int(np.argmax((edges < 0) | (edges >= self.capacity)))
+            raise IllegalQuery(
+                f"environment {row}: action {edges[row]} is outside {self.single_action_space}"
+            )
+        if self._simulator.raises:
+            masks = batch.screen.action_mask
+            masked = (masks[np.arange(self.num_envs), edges] == 0) & masks.any(axis=1)
+            for row in np.flatnonzero(masked & (batch.signals.command == stepping.STEP)).tolist():
+                reason = why_masked(self.instance(row), int(edges[row]))
+                raise IllegalQuery(f"environment {row}: {reason}")
+
+    def _begin_strays(self) -> list[int]:
+        """Begin the episodes that are due and need Python: the user's function, or a reload."""
+        command = self._simulator.batch.signals.command
+        rows = [row for row in sorted(self._simulator.strays) if command[row] != stepping.STEP]
+        if rows:
+            self._simulator.begin(rows)
+        return rows
+
+    def _advance(self, step: bool) -> None:
+        if not self._simulator.advance(self._simulator.handle, step)[0]:
+            raise self._simulator.no_usable_draw()
+
+    def _info(self, rows: Flags) -> dict[str, Any]:
+        """These rows' `info`, in Gymnasium's layout: each key has a mask under `_key`."""
+        batch = self._simulator.batch
+        info = {"invalid_action": batch.signals.invalid & rows, "_invalid_action": rows.copy()}
+        ended = batch.signals.terminated & rows
+        if np.count_nonzero(ended):
+            for key in self._simulator.end_keys:
+                info[key], info[f"_{key}"] = batch.clock[key] * ended, ended.copy()
+        return info
+
+    def _final_info(self, over: Flags) -> dict[str, Any]:
+        screen, last = self._simulator.batch.screen, np.full(self.num_envs, None, object)
+        keys = self._simulator.observation_space
+        for row in np.flatnonzero(over):
+            last[row] = {key: getattr(screen, key)[row].copy() for key in keys}
+        masks = {"_final_obs": over.copy(), "_final_info": over.copy()}
+        return {"final_obs": last, "final_info": self._info(over)} | masks
+
+    def _observations(self) -> Observation:
+        screen = self._simulator.batch.screen
+        keys = self._simulator.observation_space
+        return {key: self._hand_out(getattr(screen, key)) for key in keys}
+
+    def _hand_out(self, array: NDArray[Any]) -> NDArray[Any]:
+        if self.copy:
+            return array.copy()
+        # Later steps write only what changes, so a caller's edit would stay for good.
+        shared = array.view()
+        shared.flags.writeable = False
+        return shared

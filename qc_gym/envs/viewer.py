@@ -1,0 +1,128 @@
+"""Draws an episode: matched, failed and open edges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.episode import Status
+from qc_gym.errors import printable, unknown
+from qc_gym.instance import Instance
+
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+
+# Told apart by width and dashes as well as by colours that suit colour-blind readers.
+_LINES: dict[Status, dict[str, Any]] = {
+    Status.OPEN: {"color": "#7f8c99", "linewidth": 0.9, "linestyle": "-"},
+    Status.FAILED: {"color": "#d55e00", "linewidth": 1.1, "linestyle": (0, (3, 2))},
+    Status.MATCHED: {"color": "#0072b2", "linewidth": 3.5, "linestyle": "-"},
+}
+_MOST_LABELS = 60
+_MOST_SPRINGS = 1000
+
+
+def as_text(instance: Instance, status: NDArray[np.int8]) -> str:
+    lines = [printable(instance.name)]
+    for kind in (Status.MATCHED, Status.FAILED, Status.OPEN):
+        edges = np.flatnonzero(status == kind)
+        names = ["–".join(map(printable, instance.edge_labels(edge))) for edge in edges[:40]]
+        more = f", and {len(edges) - len(names)} more" * (len(edges) > len(names))
+        lines.append(f"{kind.name.lower()} ({len(edges)}): {', '.join(names)}{more}".rstrip())
+    return "\n".join(lines) + "\n"
+
+
+def layout(instance: Instance) -> NDArray[np.float64]:
+    """A position for each node: springs for those with edges, and a row below for the rest."""
+    import networkx as nx
+
+    graph = nx.Graph(instance.ends.tolist())
+    positions = np.zeros((instance.num_nodes, 2))
+    if len(graph) > _MOST_SPRINGS:
+        placed = nx.circular_layout(graph)
+    else:
+        # Path lengths spread a dense core better than plain springs; components are kept near.
+        lengths = dict(nx.shortest_path_length(graph))
+        apart = 1 + max((max(row.values()) for row in lengths.values()), default=0)
+        distances = {u: {v: lengths[u].get(v, apart) for v in graph} for u in graph}
+        placed = nx.kamada_kawai_layout(graph, dist=distances)
+    for node, position in placed.items():
+        positions[node] = position
+    alone = [node for node in range(instance.num_nodes) if node not in graph]
+    positions[alone, 0] = np.linspace(-1, 1, len(alone) + 2)[1:-1]
+    positions[alone, 1] = positions[:, 1].min(initial=0) - 0.15
+    return positions
+
+
+def draw(axes: Any, instance: Instance, status: NDArray[np.int8], positions: Any) -> None:
+    from matplotlib.collections import LineCollection
+
+    axes.clear()
+    for kind, style in _LINES.items():
+        segments = positions[instance.ends[status == kind]]
+        faint = kind == Status.OPEN and instance.num_edges > 200
+        label = f"{kind.name.lower()} ({len(segments)})"
+        axes.add_collection(LineCollection(segments, label=label, alpha=1 - 0.6 * faint, **style))
+    matched = np.isin(np.arange(instance.num_nodes), instance.ends[status == Status.MATCHED])
+    labelled = instance.num_nodes <= _MOST_LABELS
+    fill = np.where(matched, "#b9dcf2", "white")
+    axes.scatter(*positions.T, 210 if labelled else 25, fill, edgecolors="#33404d", zorder=3)
+    for label, position in zip(instance.labels, positions, strict=True) if labelled else ():
+        text = printable(label)[:12]
+        axes.text(*position, text, size=7, ha="center", va="center", parse_math=False)
+    axes.set_title(printable(instance.name), size=11, parse_math=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    axes.set_axis_off()
+
+
+class Viewer:
+    """Renders in one mode, keeping the layout while the instance stays the same."""
+
+    def __init__(self, mode: str | None, modes: Sequence[str] = RENDER_MODES) -> None:
+        if mode is not None and mode not in modes:
+            raise unknown("render_mode", mode, modes)
+        self.mode = mode
+        self._laid_out: tuple[Instance, NDArray[np.float64]] | None = None
+        self._axes: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_axes": None}
+
+    def render(self, instance: Instance, status: NDArray[np.int8]) -> Any:
+        """Text, an RGB array of 560 × 560, or None after drawing in a window."""
+        if self.mode is None:
+            return None
+        if self.mode == "ansi":
+            return as_text(instance, status)
+        if self._laid_out is None or self._laid_out[0] != instance:
+            self._laid_out = instance, layout(instance)
+        self._axes = self._axes or self._open()
+        draw(self._axes, instance, status, self._laid_out[1])
+        canvas = self._axes.figure.canvas
+        canvas.draw()
+        if self.mode == "rgb_array":
+            return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        if canvas.required_interactive_framework:
+            canvas.start_event_loop(0.25)
+        return None
+
+    def _open(self) -> Any:
+        if self.mode == "human":
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(5.6, 5.6), dpi=100)
+            figure.show()
+        else:
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            figure = Figure(figsize=(5.6, 5.6), dpi=100)
+            FigureCanvasAgg(figure)
+        return figure.add_axes((0.02, 0.07, 0.96, 0.87))
+
+    def close(self) -> None:
+        if self.mode == "human" and self._axes is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._axes.figure)
+        self._axes = None

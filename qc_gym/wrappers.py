@@ -1,0 +1,73 @@
+"""Other views of the residual graph. Actions stay edge indices, and `action_masks()` works."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from qc_gym.errors import InputError, whole_number
+from qc_gym.policy import Observation
+
+__all__ = ["GraphObservation", "MatrixObservation"]
+
+
+class MatrixObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    """The symmetric `nodes × nodes` matrix of probabilities, 0 where no edge is left.
+
+    `nodes` is the environment's own number unless given. `edge_index(u, v)` turns an entry of the
+    matrix into an action.
+    """
+
+    def __init__(self, env: gym.Env, nodes: int | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, nodes=nodes)
+        gym.ObservationWrapper.__init__(self, env)
+        own = max(env.get_wrapper_attr("num_nodes"), 1)
+        self._nodes = own if nodes is None else whole_number("nodes", nodes, 1)
+        self.observation_space = spaces.Box(0, 1, (self._nodes, self._nodes), np.float32)
+
+    def observation(self, observation: Observation) -> NDArray[np.float32]:
+        live = np.flatnonzero(observation["action_mask"])
+        source, target = observation["source"][live], observation["target"][live]
+        if (needed := max(source.max(initial=0), target.max(initial=0)) + 1) > self._nodes:
+            raise InputError(f"this graph needs MatrixObservation(env, nodes={needed}) or more")
+        matrix = np.zeros((self._nodes, self._nodes), np.float32)
+        matrix[source, target] = matrix[target, source] = observation["probability"][live]
+        return matrix
+
+    def edge_index(self, u: int, v: int) -> int:
+        ends = self.env.get_wrapper_attr("instance").ends
+        for edge in np.flatnonzero((np.sort(ends, axis=1) == sorted((u, v))).all(axis=1)):
+            return int(edge)
+        raise InputError(f"nodes {u} and {v} share no edge")
+
+
+class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    """A `spaces.Graph` of the edges that are left, each listed once, in the order of their actions.
+
+    A node's features are its degree and expected degree. An edge's are its probability, then any
+    weight and patience. Link i is action `np.flatnonzero(action_masks())[i]`.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        shown: Any = env.observation_space
+        features = ("probability", "weight", "source_patience", "target_patience")
+        self._features = [key for key in features if key in shown.spaces]
+        highest = np.array([shown[key].high[0] for key in self._features], np.float32)
+        self.observation_space = spaces.Graph(
+            node_space=spaces.Box(0, env.get_wrapper_attr("capacity"), (2,), np.float32),
+            edge_space=spaces.Box(np.zeros_like(highest), highest),
+        )
+
+    def observation(self, observation: Observation) -> spaces.GraphInstance:
+        live = np.flatnonzero(observation["action_mask"])
+        links = np.stack([observation["source"][live], observation["target"][live]], axis=1)
+        edges = np.stack([observation[key][live] for key in self._features], axis=1)
+        count = max(self.env.get_wrapper_attr("instance").num_nodes, 1)
+        degree = np.bincount(links.ravel(), minlength=count)
+        expected = np.bincount(links.ravel(), edges[:, 0].repeat(2), minlength=count)
+        nodes = np.stack([degree, expected], axis=1)
+        return spaces.GraphInstance(nodes.astype(np.float32), edges.astype(np.float32), links)
