@@ -21,6 +21,7 @@ class Policy:
       row has a legal action, and the answer is one action a row. Such a policy keeps no state
       through an episode;
     - `optimum(instance)`, if the policy is optimal: the exact OPT, shown beside the bound;
+    - `capacity`, if observations must be padded to one length, as a network's input is;
     - `name`, for tables;
     - `single_process = True`, if `prepare` is too costly to repeat in each worker process.
     """

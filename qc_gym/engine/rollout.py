@@ -39,6 +39,13 @@ class CompiledPolicy:
     ) -> None:
         self.name, self.memory, self.start, self.choose = name, memory, start, choose
         self.__doc__ = doc
+        self.rebuild: Callable[[], CompiledPolicy] | None = None
+        """Makes the policy again in another process."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.rebuild is None:
+            raise TypeError(f"{self!r} cannot be pickled: pass its name instead")
+        return self.rebuild, ()
 
     def __repr__(self) -> str:
         return f"<CompiledPolicy {self.name}>"
@@ -97,8 +104,8 @@ def play_compiled(
     )
     if finished < len(episodes):
         raise PolicyError(
-            f"{policy.name} on {instance.name}, episode {episodes[finished]}, query"
-            f" {residual.tally['queries'][0]}: action {edge} is not in the residual graph"
+            f"{policy.name} on {instance.name}, episode {episodes[finished]}, after"
+            f" {residual.tally['queries'][0]} queries: action {edge} is not in the residual graph"
         )
     return values, queries
 

@@ -5,6 +5,7 @@ nodes it touched, so only those are read again. Their neighbours' entries may go
 edge is covered by the end that was read last, and the least entry is checked before it is used.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -130,4 +131,8 @@ def scoring_policy(
             else:
                 read(residual, scores.best, least.item)
 
-    return CompiledPolicy(name, _new_scores, _start, choose, doc)
+    policy = CompiledPolicy(name, _new_scores, _start, choose, doc)
+    policy.rebuild = functools.partial(
+        scoring_policy, score, name=name, pendant_first=pendant_first, local=local
+    )
+    return policy

@@ -47,7 +47,7 @@ STATE = np.dtype(
 class Search(NamedTuple):
     state: Any
     events: Heap
-    """By time. Items: a node to reach, an inner blossom to expand, or 2·nodes + an edge to shrink."""
+    """By time: a node to reach, an inner blossom to expand, or 2·nodes + an edge to shrink."""
     members: NDArray[np.int32]
     queue: NDArray[np.int32]
     """Outer nodes, in the order in which their edges are scanned."""

@@ -1,0 +1,1 @@
+"""Policies by name, paired evaluation, bounds, statistics, parallel runs and results."""

@@ -1,0 +1,89 @@
+"""`qc-gym evaluate`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qc_gym.cli import options
+from qc_gym.cli.file_options import FileOptions, takes_file_options
+from qc_gym.errors import InputError, printable
+from qc_gym.evaluation import harness
+from qc_gym.formats import load
+from qc_gym.generators import suites
+from qc_gym.inputs import with_variants
+from qc_gym.reports.terminal import estimate_text
+
+
+@takes_file_options
+def evaluate(
+    instance: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A graph or pool; repeat for several.")
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(metavar="NAME", help=", ".join(suites.SUITES) + ".")
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A name from `qc-gym policies`, file.py:Name, module:Name or a checkpoint; repeat"
+            " for several. The paper's eight by default.",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(metavar="K", help="For each instance; 1,000 by default.")
+    ] = None,
+    precision: Annotated[
+        float | None, typer.Option(metavar="T", help="Choose the episodes for values within ±T.")
+    ] = None,
+    compare: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Also show each policy minus this one.")
+    ] = None,
+    seed: options.Seed = 0,
+    patience: options.PatienceFlag = None,
+    pra_spread: options.PraSpread = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.AsJson = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Estimate policies' values against the clairvoyant bound E[μ], on common scenarios."""
+    if bool(instance) == bool(suite):
+        raise InputError("give either --instance FILE or --suite NAME. Try: --suite kidney-30")
+    graphs = (
+        suites.suite(suite) if suite else [load(each, **file_options) for each in instance or ()]
+    )
+    unchanged = suite and patience is None and pra_spread is None
+    given: Any = (
+        suite if unchanged else [with_variants(each, patience, pra_spread) for each in graphs]
+    )
+    if compare is not None:
+        names = policy or harness.default_policies(graphs if unchanged else given, suite)
+        policy = [*names, compare]
+    with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
+        result = harness.evaluate(
+            given,
+            policy or None,
+            episodes,
+            seed,
+            workers,
+            precision=precision,
+            out=out,
+            client=scheduler,
+            progress=True,
+        )
+    if as_json:
+        options.print_json(result.to_dict())
+        return
+    print(result)
+    if compare is not None:
+        print()
+        for name in result.to_dict()["summary"]:
+            if name.lower() != compare.lower():
+                difference = estimate_text(result.compare(name, compare))
+                print(printable(f"{name} − {compare} = {difference}"))

@@ -1,0 +1,94 @@
+"""`qc-gym generate`."""
+
+import dataclasses
+import filecmp
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qc_gym.cli import options
+from qc_gym.errors import InputError, printable, unknown, whole_number
+from qc_gym.formats import save
+from qc_gym.generators import suites
+from qc_gym.generators.families import FAMILIES
+from qc_gym.inputs import with_variants
+from qc_gym.instance import Instance
+
+Range = tuple[float, float] | None
+
+
+def generate(
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="A .json, .csv or .graphml file, or a folder.")
+    ],
+    family: Annotated[str, typer.Argument(help=", ".join(FAMILIES) + ".")] = "kidney",
+    suite: Annotated[str | None, typer.Option(metavar="NAME", help="A suite instead.")] = None,
+    nodes: Annotated[int | None, typer.Option("--nodes", "--pairs", metavar="N")] = None,
+    count: Annotated[int, typer.Option(metavar="K", help="With seeds S, S + 1, …")] = 1,
+    seed: options.Seed = 0,
+    degree: Annotated[float | None, typer.Option(help="random, bipartite: mean degree.")] = None,
+    d: Annotated[int | None, typer.Option(help="sparse: edges − nodes.")] = None,
+    trees: Annotated[int | None, typer.Option(help="forest: how many.")] = None,
+    p: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Range of probabilities.")] = None,
+    sensitised: Annotated[bool, typer.Option("--sensitised", help="kidney: high PRA.")] = False,
+    balanced: Annotated[bool, typer.Option("--balanced", help="kidney: i/j as j/i.")] = False,
+    weights: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Range of weights.")] = None,
+    patience: options.PatienceFlag = None,
+    pra_spread: options.PraSpread = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace other files.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write random instances, or a suite's, to files."""
+    settings: dict[str, Any] = {
+        "pairs" if family == "kidney" else "nodes": nodes,
+        "degree": degree,
+        "d": d,
+        "trees": trees,
+        "p": p,
+        "sensitised": sensitised or None,
+        "balanced": balanced or None,
+        "weights": weights,
+    }
+    settings = {name: value for name, value in settings.items() if value is not None}
+    if suite is None:
+        drawn = _draw(family, settings, seed, whole_number("--count", count, 1, 100_000))
+    elif settings or count != 1 or seed != 0 or family != "kidney":
+        raise InputError("a suite is frozen: it takes no family, size, count or seed")
+    else:
+        drawn = suites.suite(suite)
+    instances = [with_variants(each, patience, pra_spread) for each in drawn]
+    if out.suffix and not out.is_dir():
+        if len(instances) > 1:
+            raise InputError(
+                f"{out}: one file cannot hold {len(instances)} instances. Name a folder"
+            )
+        paths = [out]
+    else:
+        paths = [out / f"{instance.name}.json" for instance in instances]
+    for instance, path in zip(instances, paths, strict=True):
+        if path.exists() and not force and not _holds(path, instance):
+            raise InputError(f"{path}: holds something else. Add --force to replace it")
+    for instance, path in zip(instances, paths, strict=True):
+        save(instance, path)
+        if not as_json:
+            print(printable(f"{path}: {instance.num_nodes:,} nodes, {instance.num_edges:,} edges"))
+    if as_json:
+        options.print_json({"files": [str(path) for path in paths]})
+
+
+def _draw(family: str, settings: dict[str, Any], seed: int, count: int) -> list[Instance]:
+    if family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    for name in settings.keys() - {field.name for field in dataclasses.fields(FAMILIES[family])}:
+        raise InputError(f"--{name} does not apply to the family {family}")
+    generator = FAMILIES[family](**settings)
+    return [generator(seed + number) for number in range(count)]
+
+
+def _holds(path: Path, instance: Instance) -> bool:
+    """Whether the file is this instance already, so that repeating a command is harmless."""
+    with tempfile.TemporaryDirectory() as folder:
+        save(instance, Path(folder, path.name))
+        return filecmp.cmp(path, Path(folder, path.name), shallow=False)

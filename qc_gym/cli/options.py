@@ -1,0 +1,28 @@
+"""Flags that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="Decides every random draw.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="All cores by default.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Play on this Dask scheduler's cluster.")
+]
+PatienceFlag = Annotated[
+    int | None, typer.Option("--patience", metavar="T", help="Queries that each node allows.")
+]
+PraSpread = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Hide true PRA, this far from the reported: 0 to below 1."),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Save here; a repeated command goes on.")
+]
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))

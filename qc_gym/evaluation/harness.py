@@ -1,0 +1,214 @@
+"""`evaluate`: policies and the clairvoyant, on common scenarios."""
+
+import contextlib
+import os
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from qc_gym.engine.episode import scenario
+from qc_gym.errors import InputError, note, whole_number
+from qc_gym.evaluation.bounds import episodes_for, linear_program
+from qc_gym.evaluation.chunks import Chunk, plan
+from qc_gym.evaluation.document import Findings, describe
+from qc_gym.evaluation.journal import Journal, fingerprint
+from qc_gym.evaluation.player import Player, seeded_globals
+from qc_gym.evaluation.registry import PAPER_POLICIES
+from qc_gym.evaluation.result import FORMAT, Result
+from qc_gym.evaluation.runners import connected, run_chunks
+from qc_gym.evaluation.statistics import Moments
+from qc_gym.generators.suites import SUITES, suite
+from qc_gym.inputs import as_instance
+from qc_gym.instance import Instance
+from qc_gym.reports.terminal import progress_bar
+
+DEFAULT_EPISODES = 1000
+MAX_EPISODES = 10**12
+MOST_REPLAYED_EDGES = 20_000
+
+_SUITED_POLICIES = {
+    "weights": ("greedyW", "greedyP", "greedyPW", "lpOrder"),
+    "patience": ("greedyW", "greedyP", "greedyPW", "lpOrder"),
+    "uncertain PRA": ("minAvgDegFixed",),
+}
+
+
+def evaluate(
+    instance: Any,
+    policies: Any = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    *,
+    precision: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Estimate each policy's value against the clairvoyant bound, on common scenarios.
+
+    Args:
+        instance: an Instance, a path or a networkx graph; a list of those; or a suite's name.
+        policies: policies or their names, or a mapping to them from the names to show. By
+            default, the paper's eight and those that suit the instances.
+        episodes: for each instance; 1,000 by default.
+        seed: with the instance and the episode's number, it alone decides each scenario.
+        workers: all cores by default. The result does not depend on it.
+        precision: in place of `episodes`, play enough of them for every value to be this close
+            with 95% confidence, by the paper's bounds.
+        out: a folder for the result. An interrupted run goes on from there when repeated.
+        client: a Dask client or a scheduler's address, to play on a cluster.
+        progress: show a bar on standard error.
+    """
+    named = (
+        isinstance(instance, str) and instance.lower() in SUITES and not os.path.isfile(instance)
+    )
+    suite_name = instance.lower() if named else None
+    instances = suite(instance) if named else _instances(instance)
+    players = _players(default_policies(instances, suite_name) if policies is None else policies)
+    episodes = _episodes(instances, episodes, precision)
+    seed = whole_number("seed", seed, 0)
+    workers = available_cores() if workers is None else whole_number("workers", workers, 1, 4096)
+    exact = next((player for player in players if hasattr(player.policy, "optimum")), None)
+    findings = [Findings(each) for each in instances]
+
+    with contextlib.ExitStack() as stack:
+        client = stack.enter_context(connected(client))
+        journal = None
+        if out is not None:
+            request = _request(instances, players, episodes, seed)
+            journal = stack.enter_context(contextlib.closing(Journal(Path(out), request)))
+        advance = stack.enter_context(progress_bar(episodes * len(instances), progress))
+        played = _play(players, instances, episodes, seed, workers, client, journal)
+        for chunk, moments in stack.enter_context(contextlib.closing(played)):
+            found = findings[chunk.instance]
+            found.add(moments, episodes)
+            advance(moments.size)
+            if exact is not None and chunk.episodes.stop == episodes:
+                found.optimum = float(exact.policy.optimum(found.instance))
+
+    for found in findings:
+        if "patience" in found.instance.variants and not found.instance.pra_spread:
+            found.linear_program = linear_program(found.instance)[0]
+    document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
+    document |= describe(findings, [player.name for player in players], exact and exact.name)
+    result = Result(document | {"versions": _versions()})
+    if out is not None:
+        result.replay = _replay(instances[0], players, seed)
+        result.save(out)
+    return result
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_policies(instances: Sequence[Instance], suite_name: str | None) -> list[str]:
+    names = list(PAPER_POLICIES)
+    for instance in instances:
+        names += [name for variant in instance.variants for name in _SUITED_POLICIES[variant]]
+    return list(dict.fromkeys(names + ["optimal"] * (suite_name == "sparse")))
+
+
+def _instances(given: Any) -> list[Instance]:
+    several = isinstance(given, list | tuple | Iterator)
+    instances = [as_instance(each) for each in (given if several else [given])]
+    if not instances:
+        raise InputError("there is no instance to evaluate")
+    return instances
+
+
+def _players(policies: Any) -> list[Player]:
+    if isinstance(policies, Mapping):
+        return [Player(policy, str(name)) for name, policy in policies.items()]
+    players: dict[str, Player] = {}
+    for policy in policies if isinstance(policies, list | tuple | Iterator) else [policies]:
+        player = Player(policy)
+        if isinstance(policy, str) and isinstance(
+            getattr(players.get(player.name), "given", 0), str
+        ):
+            continue  # the same name twice
+        name, copies = player.name, 1
+        while player.name in players:
+            copies += 1
+            player.name = f"{name} ({copies})"
+        players[player.name] = player
+    return list(players.values())
+
+
+def _episodes(instances: list[Instance], episodes: int | None, precision: float | None) -> int:
+    if precision is None:
+        episodes = DEFAULT_EPISODES if episodes is None else episodes
+    elif episodes is None:
+        episodes = max(episodes_for(instance, precision) for instance in instances)
+    else:
+        raise InputError("give episodes or precision, not both: precision decides the episodes")
+    return whole_number("episodes", episodes, 1, MAX_EPISODES)
+
+
+def _play(
+    players: list[Player],
+    instances: list[Instance],
+    episodes: int,
+    seed: int,
+    workers: int,
+    client: Any,
+    journal: Journal | None,
+) -> Any:
+    """Every chunk with its moments, in order: first those that were saved, then the rest."""
+    chunks: Iterator[Chunk] = plan(instances, episodes)
+    to_play = plan(instances, episodes)
+    done = 0
+    saved: Iterator[Moments] = journal.saved() if journal else iter(())
+    for moments, chunk, _ in zip(saved, chunks, to_play, strict=False):
+        done += moments.size
+        yield chunk, moments
+    if 0 < done < episodes * len(instances):
+        note(f"going on from the {done:,} episodes already saved")
+    results = run_chunks(players, instances, seed, to_play, workers, client)
+    with contextlib.closing(results):
+        for moments, chunk in zip(results, chunks, strict=True):
+            if journal:
+                journal.append(moments)
+            yield chunk, moments
+
+
+def _request(
+    instances: list[Instance], players: list[Player], episodes: int, seed: int
+) -> dict[str, Any]:
+    return {
+        "seed": seed,
+        "episodes": episodes,
+        "instances": [instance.digest for instance in instances],
+        "policies": [[player.name, fingerprint(player)] for player in players],
+        "version": metadata.version("qc-gym"),
+    }
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("qc-gym", "numba", "numpy", "scipy")}
+    return packages | {"python": platform.python_version()}
+
+
+def _replay(instance: Instance, players: list[Player], seed: int) -> dict[str, Any] | None:
+    """Episode 0, with the graph and its scenario, and each policy's queries in order."""
+    if instance.num_edges > MOST_REPLAYED_EDGES:
+        return None
+    queries = {}
+    for player in players:
+        with seeded_globals(seed, instance, 0):
+            episode = player.new_episode(instance)
+            player.play(episode, seed, 0)
+        queries[player.name] = episode.queries
+    return {
+        "name": instance.name,
+        "labels": [str(label) for label in instance.labels],
+        "ends": instance.ends.tolist(),
+        "probability": instance.probability.tolist(),
+        "weight": None if instance.weight is None else instance.weight.tolist(),
+        "patience": None if instance.patience is None else instance.patience.tolist(),
+        "exists": scenario(instance, seed=seed).tolist(),
+        "queries": queries,
+    }

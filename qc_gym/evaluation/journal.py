@@ -1,0 +1,131 @@
+"""A run's folder: what was asked for, then each chunk as it finishes, so that a run can go on."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qc_gym.atomic import write_whole
+from qc_gym.errors import InputError
+from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.statistics import Moments
+
+FORMAT = 1
+
+
+def fingerprint(player: Player) -> str:
+    """What tells this policy from another of the same name: its code or files, and its settings."""
+    if player.registered_as:
+        return player.registered_as
+    digest, given = hashlib.sha256(), player.given
+    if isinstance(given, str | os.PathLike):
+        path = Path(given) if os.path.exists(given) else Path(str(given).rpartition(":")[0])
+        files = [file for file in (path, *sorted(path.glob("*"))) if file.is_file()]
+        for file in files:
+            digest.update(file.read_bytes())
+        if files:
+            return digest.hexdigest()
+    digest.update(repr(_settings(getattr(player.policy, "rebuild", player.policy), 3)).encode())
+    return digest.hexdigest()
+
+
+def _settings(value: Any, depth: int) -> Any:
+    """The plain data and source code that can be reached from a value."""
+    if value is None or isinstance(value, str | bytes | int | float | np.generic):
+        return value
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict | list | tuple):
+        parts = value.items() if isinstance(value, dict) else value
+        return [_settings(part, depth) for part in parts]
+    if hasattr(value, "state_dict"):
+        return [repr(tensor.tolist()) for tensor in value.state_dict().values()]
+    if depth == 0:
+        return type(value).__name__
+    code = value if inspect.isfunction(value) else type(value)
+    parts = [code.__qualname__, getattr(value, "__dict__", None)]
+    parts += [getattr(value, name, None) for name in ("__defaults__", "func", "args", "keywords")]
+    parts += [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+    with contextlib.suppress(OSError, TypeError):
+        parts.append(inspect.getsource(code))
+    return _settings(parts, depth - 1)
+
+
+class Journal:
+    """`run.json` holds the request, and `chunks.jsonl` one line a finished chunk, in order."""
+
+    def __init__(self, folder: Path, request: dict[str, Any]) -> None:
+        self._path = folder / "chunks.jsonl"
+        request = {"format": FORMAT} | request
+        manifest = folder / "run.json"
+        if not manifest.exists():
+            if self._path.exists() or (folder / "result.json").exists():
+                raise InputError(f"{folder}: holds results but no run.json. Choose another folder")
+            write_whole(manifest, json.dumps(request, indent=1))
+        try:
+            earlier = dict(json.loads(manifest.read_bytes()))
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"{manifest}: cannot be read: {error}") from None
+        if differing := [key for key in request if earlier.get(key) != request[key]]:
+            raise InputError(
+                f"{folder}: holds a run with different {' and '.join(differing)} (see"
+                f" {manifest.name}). Repeat that command to go on with it, or choose another folder"
+            )
+        try:
+            self._file = self._path.open("a+b")
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self._lock(folder)
+
+    def _lock(self, folder: Path) -> None:
+        if os.name != "posix":
+            return
+        import fcntl
+
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InputError(f"{folder}: another run is writing there now") from None
+        except OSError:
+            pass  # some network file systems have no locks
+
+    def saved(self) -> Iterator[Moments]:
+        """The chunks finished so far. From a torn or damaged line on, they are played again."""
+        self._file.seek(0)
+        self._count = good = 0
+        for line in self._file:
+            try:
+                size, total, squares = json.loads(line)["moments"]
+                moments = Moments(size, np.array(total), np.array(squares))
+            except (ValueError, KeyError, TypeError):
+                break
+            if line != self._line(moments):
+                break
+            self._count, good = self._count + 1, good + len(line)
+            yield moments
+        self._file.truncate(good)
+
+    def _line(self, moments: Moments) -> bytes:
+        content = [moments.size, moments.total.tolist(), moments.squares.tolist()]
+        check = hashlib.sha256(repr((self._count, content)).encode()).hexdigest()[:8]
+        return (
+            json.dumps({"chunk": self._count, "moments": content, "check": check}).encode() + b"\n"
+        )
+
+    def append(self, moments: Moments) -> None:
+        try:
+            self._file.write(self._line(moments))
+            self._file.flush()
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self._count += 1
+
+    def close(self) -> None:
+        self._file.close()
