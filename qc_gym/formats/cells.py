@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from qc_gym.errors import printable
+
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\x00\u200b\u200e\u200f\ufeff"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!|NAME\?)")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -20,11 +22,6 @@ AMBIGUOUS_RESULTS = frozenset({"positive", "negative", "pos", "neg", "+", "-", "
 
 def trimmed(cell: str) -> str:
     return cell.strip(_PADDING)
-
-
-def printable(text: object) -> str:
-    """`text` with control characters spelled out, so that no terminal obeys them."""
-    return "".join(c if c.isprintable() or c == "\u200d" else ascii(c)[1:-1] for c in str(text))
 
 
 def quoted(text: object) -> str:

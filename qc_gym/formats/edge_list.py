@@ -5,7 +5,7 @@ import io
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, printable
 from qc_gym.formats import arcs, cells, column, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.column import Column
@@ -69,7 +69,7 @@ def _probability_and_weight(
     if all(0 <= value <= 1 for value in values) and any(value < 1 for value in values):
         note(
             f"{weight.file}: has no probabilities, so read {quoted(weight.name)} as them."
-            f" To confirm, use --columns p={cells.printable(weight.name)}"
+            f" To confirm, use --columns p={printable(weight.name)}"
         )
         return weight, None
     return None, weight
@@ -77,7 +77,7 @@ def _probability_and_weight(
 
 def _no_probability(path: Path, unused: Sequence[str], weight: Column | None) -> InputError:
     names = [*unused, *([weight.name] if weight else [])]
-    name = cells.printable(names[0]) if names else "NAME"
+    name = printable(names[0]) if names else "NAME"
     return InputError(
         f"{path}: gives no probabilities. Name their column or attribute, as in --columns"
         f" 'p={name}'; or use --arc-success P, with --directed arcs or --directed edges"

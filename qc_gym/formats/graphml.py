@@ -11,9 +11,9 @@ from pathlib import Path
 from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, printable
 from qc_gym.formats import graph_file, limits
-from qc_gym.formats.cells import printable, quoted
+from qc_gym.formats.cells import quoted
 from qc_gym.formats.graph_file import Attributes, GraphFile, label_from_json, label_to_json
 from qc_gym.formats.json_document import parse_json
 from qc_gym.formats.text import is_utf8

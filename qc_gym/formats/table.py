@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qc_gym.errors import InputError, note
 from qc_gym.formats import limits, rows
-from qc_gym.formats.cells import printable, quoted
+from qc_gym.formats.cells import quoted
 from qc_gym.formats.column import Column
 from qc_gym.formats.headers import IGNORED, ColumnSpec, Kind, fits, normalised
 from qc_gym.formats.layout import Layout, find_layout
@@ -246,7 +246,7 @@ def _settle_doubtful_rows(
 
 
 def note_unused(file: object, names: Iterable[str], what: str = "column") -> None:
-    if listed := [printable(name) for name in names]:
+    if listed := list(names):
         more = f" and {len(listed) - 8} more" * (len(listed) > 8)
         shown = ", ".join(map(quoted, listed[:8]))
         note(f"{file}: did not use the {what}{'s' * (len(listed) > 1)} {shown}{more}")

@@ -1,0 +1,105 @@
+"""A result's recorded episodes: as data for the page's player, and as a GIF."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from qc_gym.engine.episode import Episode, Status
+from qc_gym.envs import viewer
+from qc_gym.errors import printable, unknown
+from qc_gym.instance import Instance
+
+_MOST_FRAMES = 120
+
+
+class Replay:
+    """`Result.replay`, stepped by the engine, so that the page needs no rules of its own."""
+
+    def __init__(self, recorded: dict[str, Any]) -> None:
+        self.labels = [printable(label) for label in recorded["labels"]]
+        # Two labels can share their text, as 1 and "1" do.
+        distinct = len(set(self.labels)) == len(self.labels)
+        self.instance = Instance(
+            tuple(self.labels if distinct else range(len(self.labels))),
+            *(recorded[key] for key in ("ends", "probability", "name", "weight", "patience")),
+        )
+        self.exists = [bool(each) for each in recorded["exists"]]
+        self.queries: dict[str, list[int]] = recorded["queries"]
+        self.positions = viewer.layout(self.instance)
+
+    def _steps(self, policy: str) -> Iterator[Episode]:
+        """The episode before any query, and then after each."""
+        episode = Episode(self.instance)
+        episode.reset()
+        yield episode
+        for edge in self.queries[policy]:
+            episode.query(edge, self.exists[edge])
+            yield episode
+
+    def _leaving_steps(self, policy: str) -> list[int]:
+        """For each edge, how many queries had been made when it left the residual graph."""
+        left_at, gone = np.zeros(self.instance.num_edges, int), 0
+        for step, episode in enumerate(self._steps(policy)):
+            residual = episode.residual
+            before, gone = gone, int(residual.tally["removed"][0])
+            left_at[residual.removed[before:gone]] = step
+        return left_at.tolist()
+
+    def for_page(self, policies: list[str]) -> dict[str, Any]:
+        instance = self.instance
+        return {
+            "labels": self.labels,
+            "positions": self.positions.round(4).tolist(),
+            "ends": instance.ends.tolist(),
+            "probability": [float(f"{p:.3g}") for p in instance.probability],
+            "weight": None if instance.weight is None else instance.weight.tolist(),
+            "exists": [int(each) for each in self.exists],
+            "policies": [
+                {"queries": self.queries[name], "leftAt": self._leaving_steps(name)}
+                for name in policies
+            ],
+        }
+
+    def animation(self, policy: str) -> bytes:
+        """A frame for each query, or evenly spaced ones of a long episode."""
+        import matplotlib.style
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+        from PIL import Image
+
+        name = next((each for each in self.queries if each.lower() == policy.lower()), None)
+        if name is None:
+            raise unknown("policy in this result", policy, self.queries)
+        shown = set(np.linspace(0, len(self.queries[name]), _MOST_FRAMES).round().tolist())
+        frames = []
+        with matplotlib.style.context("default"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            canvas = FigureCanvasAgg(Figure(figsize=(5, 4.2), dpi=100))
+            axes = canvas.figure.add_axes((0.02, 0.09, 0.96, 0.82))
+            for step, episode in enumerate(self._steps(name)):
+                if step in shown:
+                    viewer.draw(axes, self.instance, episode.status(), self.positions)
+                    axes.set_title(self._caption(name, episode), size=11, parse_math=False)
+                    canvas.draw()
+                    frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
+        # One palette for all frames lets each store only what changed.
+        palette = frames[len(frames) * 2 // 3].quantize(64, Image.Quantize.MAXCOVERAGE)
+        first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames)
+        pace = int(np.clip(15_000 / len(frames), 120, 700))
+        gif = io.BytesIO()
+        durations = [pace] * len(rest) + [2500]
+        first.save(
+            gif, "GIF", save_all=True, append_images=rest, duration=durations if rest else 0, loop=0
+        )
+        return gif.getvalue()
+
+    def _caption(self, policy: str, episode: Episode) -> str:
+        if not episode.queries:
+            return f"{printable(policy)}: before any query"
+        edge = episode.queries[-1]
+        u, v = (self.labels[node][:12] for node in self.instance.ends[edge])
+        outcome = "matched" if episode.status()[edge] == Status.MATCHED else "failed"
+        return f"{printable(policy)}, query {len(episode.queries)}: {u} – {v} {outcome}"

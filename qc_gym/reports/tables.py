@@ -1,0 +1,182 @@
+"""A result as tables. The page, the notebook, the figures and every export read these."""
+
+import dataclasses
+import itertools
+import math
+from typing import Any
+
+from qc_gym.errors import printable
+
+Document = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    mean: float
+    stderr: float | None
+    reach: float | None  # half the 95% interval; None if one sample leaves it unknown
+    digits: int = 3
+
+    @classmethod
+    def of(cls, entry: Document, key: str = "mean", digits: int = 3) -> "Estimate":
+        prefix = "" if key == "mean" else f"{key}_"
+        interval = entry[f"{prefix}interval"]
+        reach = None if interval is None else (interval[1] - interval[0]) / 2
+        return cls(float(entry[key]), entry[f"{prefix}stderr"], reach, digits)
+
+    def __neg__(self) -> "Estimate":
+        return dataclasses.replace(self, mean=0.0 - self.mean)
+
+    def __str__(self) -> str:
+        reach = "?" if self.reach is None else f"{self.reach:.{self.digits}f}"
+        return f"{self.mean:z.{self.digits}f} ± {reach}"
+
+
+Cell = str | int | float | Estimate | None
+
+
+def cell_text(cell: Cell) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:.3f}" if isinstance(cell, float) else printable(cell)
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    name: str
+    header: list[str]
+    rows: list[list[Cell]]
+
+    def is_text(self, column: int) -> bool:
+        return any(isinstance(row[column], str) for row in self.rows)
+
+    def texts(self) -> list[list[str]]:
+        """The header and then the rows, as they are shown."""
+        return [list(map(cell_text, self.header)), *(list(map(cell_text, row)) for row in self.rows)]
+
+
+class Summary:
+    """What a result's document says, in the words and the order that reports use."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.instances: list[Document] = document["instances"]
+        self.bounds: Document = document["summary_bounds"]
+        self.policies: dict[str, Document] = dict(
+            sorted(document["summary"].items(), key=lambda item: -item[1]["mean"])
+        )
+        self.weighted = any("weights" in each["variants"] for each in self.instances)
+        self.mu = "μw" if self.weighted else "μ"
+        self.clairvoyant = f"E[{self.mu}]"
+        self.against_program = self.bounds["tightest"] == "linear_program"
+        self.bound = "LP" if self.against_program else self.clairvoyant
+        self.ratio_key = "lp_ratio" if self.against_program else "ratio"
+
+    @property
+    def title(self) -> str:
+        if len(self.instances) == 1:
+            return printable(self.instances[0]["name"])
+        return printable(self.document.get("suite") or f"{len(self.instances)} instances")
+
+    @property
+    def subtitle(self) -> str:
+        first, *others = self.instances
+        episodes = f"{self.document['episodes']:,} episode{'s' * (self.document['episodes'] > 1)}"
+        if others:
+            size = f"{len(self.instances)} instances, {episodes} each"
+        else:
+            size = f"{first['nodes']:,} nodes, {first['edges']:,} edges, {episodes}"
+        variants = dict.fromkeys(name for each in self.instances for name in each["variants"])
+        return ", ".join([size, f"seed {self.document['seed']}", *variants])
+
+    @property
+    def interval_note(self) -> str:
+        across = ", which counts the variation between instances" * (len(self.instances) > 1)
+        return f"Each ± is a 95% interval{across}."
+
+    def bound_values(self) -> list[tuple[str, str, str]]:
+        """Each bound's name, its value and what it means."""
+
+        def exact(key: str) -> str:
+            several = len(self.instances) > 1
+            return cell_text(Estimate.of(self.bounds[key]) if several else self.bounds[key]["mean"])
+
+        clairvoyant = str(Estimate.of(self.bounds["expected_max_matching"]))
+        values = [(self.clairvoyant, clairvoyant, "knowing every outcome in advance")]
+        if "linear_program" in self.bounds:
+            values.append(("LP", exact("linear_program"), "the linear program's bound"))
+        if "optimum" in self.bounds:
+            values.append(("OPT", exact("optimum"), "the best that a policy can do"))
+        values.append(
+            (f"{self.mu}(G)", f"{self.bounds['max_matching']:.6g}", "if every edge existed")
+        )
+        return values
+
+    def difference(self, first: str, second: str) -> Estimate:
+        for entry in self.document["summary_comparisons"]:
+            if {entry["first"], entry["second"]} == {first, second}:
+                return Estimate.of(entry) if entry["first"] == first else -Estimate.of(entry)
+        raise KeyError((first, second))
+
+    def ranking(self) -> Table:
+        gap_key = "lp_gap" if self.against_program else "gap"
+        columns = {
+            "value": ("mean", 3),
+            f"÷ {self.bound}": (self.ratio_key, 4),
+            f"gap to {self.bound}": (gap_key, 3),
+            **({"could have won": ("avoidable", 3)} if "optimum" in self.bounds else {}),
+            "queries": ("queries", 1),
+        }
+        rows: list[list[Cell]] = [
+            [name, *(Estimate.of(entry, *column) for column in columns.values())]
+            for name, entry in self.policies.items()
+        ]
+        return Table("ranking", ["policy", *columns], rows)
+
+    def differences(self) -> Table:
+        rows: list[list[Cell]] = []
+        for first, second in itertools.combinations(self.policies, 2):
+            difference = self.difference(first, second)
+            clear = difference.reach is not None and abs(difference.mean) > difference.reach
+            rows.append([first, second, difference, "yes" if clear else "no"])
+        return Table("differences", ["first", "second", "difference", "excludes 0"], rows)
+
+    def by_instance(self) -> Table:
+        exact = {
+            name: key
+            for name, key in (("LP", "linear_program"), ("OPT", "optimum"))
+            if any(key in each["bounds"] for each in self.instances)
+        }
+        rows: list[list[Cell]] = [
+            [
+                *(each["name"], each["nodes"], each["edges"]),
+                Estimate.of(each["bounds"]["expected_max_matching"]),
+                *(each["bounds"].get(key, {}).get("mean") for key in exact.values()),
+                *(Estimate.of(each["policies"][name]) for name in self.policies),
+            ]
+            for each in self.instances
+        ]
+        header = ["instance", "nodes", "edges", self.clairvoyant, *exact, *self.policies]
+        return Table("instances", header, rows)
+
+    def convergence(self) -> Table:
+        """The estimates as episodes accumulate. Intervals hold the instances fixed."""
+        rows: list[list[Cell]] = []
+        for points in zip(*(each["convergence"] for each in self.instances), strict=True):
+            series = [[point["bound"] for point in points]]
+            series += [[point["policies"][name] for point in points] for name in self.policies]
+            rows.append([points[0]["episodes"], *map(_mean_of_independent, series)])
+        return Table("convergence", ["episodes", self.clairvoyant, *self.policies], rows)
+
+
+def _mean_of_independent(entries: list[Document]) -> Estimate:
+    estimates = [Estimate.of(entry) for entry in entries]
+
+    def pooled(spreads: list[Any]) -> float | None:
+        return None if None in spreads else math.hypot(*spreads) / len(spreads)
+
+    return Estimate(
+        sum(each.mean for each in estimates) / len(estimates),
+        pooled([each.stderr for each in estimates]),
+        pooled([each.reach for each in estimates]),
+    )
