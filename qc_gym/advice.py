@@ -15,9 +15,9 @@ from qc_gym.formats.cells import quoted, trimmed
 from qc_gym.formats.query_log import Entry
 from qc_gym.instance import Instance
 
-# Best first. Those for unit weights query pendant edges first, which can cost under the others.
-_BEST_FOR_UNIT_WEIGHTS = ("learned", "scaling", "minAvgDeg")
-_BEST_FOR_WEIGHTS_OR_PATIENCE = ("learned", "greedyPW")
+# Best first, by their values on the suites. The last of each needs nothing installed or trained.
+_BEST = ("learned", "scaling")
+_BEST_BY_VARIANT = {"patience": ("learned", "greedyPW"), "weights": ("learned", "greedyW")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,8 +81,8 @@ def _best_player(instance: Instance, residual: Instance) -> Player:
     for exact in _installed(["optimal"]):
         if exact.policy.within_quick_reach(residual):
             return exact
-    plain = {"weights", "patience"}.isdisjoint(instance.variants)
-    names = _BEST_FOR_UNIT_WEIGHTS if plain else _BEST_FOR_WEIGHTS_OR_PATIENCE
+    suited = (names for variant, names in _BEST_BY_VARIANT.items() if variant in instance.variants)
+    names = next(suited, _BEST)
     for player in _installed(names[:-1]):
         try:
             player.prepare(instance)

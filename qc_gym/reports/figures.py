@@ -14,7 +14,17 @@ from qc_gym.errors import printable
 from qc_gym.reports.tables import Estimate, Summary
 
 _INK, _BLUE, _ORANGE, _GREY = "#1c2630", "#0072b2", "#d55e00", "#5b6875"
-_SERIES_COLOURS = (_BLUE, _ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b5ea7", "#8c564b", "#8a9a1b")
+_SERIES_COLOURS = (
+    _BLUE,
+    _ORANGE,
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#7b5ea7",
+    "#8c564b",
+    "#8a9a1b",
+)
 _SERIES_MARKERS = "os^Dv"
 _WIDTH = 4.6
 _LONGEST_NAME = 22

@@ -52,7 +52,10 @@ class Table:
 
     def texts(self) -> list[list[str]]:
         """The header and then the rows, as they are shown."""
-        return [list(map(cell_text, self.header)), *(list(map(cell_text, row)) for row in self.rows)]
+        return [
+            list(map(cell_text, self.header)),
+            *(list(map(cell_text, row)) for row in self.rows),
+        ]
 
 
 class Summary:
