@@ -34,7 +34,7 @@ def expected_degree_sum(residual: Residual, edge: int) -> float:
     return residual.nodes[u].mass + residual.nodes[v].mass
 
 
-max_p = scoring_policy(highest_probability, name="maxP", local=True)
-min_p = scoring_policy(lowest_probability, name="minP", local=True)
-min_deg = scoring_policy(degree_sum, name="minDeg", local=True)
-min_avg_deg = scoring_policy(expected_degree_sum, name="minAvgDeg", local=True)
+max_p = scoring_policy(highest_probability, name="maxP", depends_on="edge")
+min_p = scoring_policy(lowest_probability, name="minP", depends_on="edge")
+min_deg = scoring_policy(degree_sum, name="minDeg", depends_on="ends")
+min_avg_deg = scoring_policy(expected_degree_sum, name="minAvgDeg", depends_on="ends")

@@ -34,6 +34,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def spliced(function: Callable[..., Any]) -> Any:
+    """A part of a large kernel, compiled only as that kernel's own lines, which is quicker."""
+    return numba.njit(inline="always")(function)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function that may allocate."""
     return _compile(function, _nrt=True, forceinline=False)
@@ -60,11 +65,15 @@ def _compile(function: Any, **options: bool) -> Any:
             for cell in cells
         ]
         function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-    dispatcher.get_call_template = functools.partial(_call_template, dispatcher)
+    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **options)
+    # Compiled callers get a twin with no wrapper for Python, which is half of the compile time.
+    dispatcher, twin = jit()(function), jit(no_cpython_wrapper=True)(function)
+    dispatcher.get_call_template = functools.partial(_call_template, twin)
+    dispatcher.get_overload = twin.get_overload
     if cacheable:
         modules = {function.__module__}.union(*(callee._cache.modules for callee in callees))
-        dispatcher._cache = _Cache(function, frozenset(modules))
+        dispatcher._cache = _Cache(function, frozenset(modules), "")
+        twin._cache = _Cache(function, frozenset(modules), ".callee")
     return dispatcher
 
 
@@ -73,15 +82,15 @@ def _call_template(dispatcher: Any, arguments: Any, keywords: Any) -> Any:
     plain = [numba.types.unliteral(kind) for kind in arguments]
     narrow = (numba.int32, numba.uint32)
     widened = [numba.int64 if kind in narrow else kind for kind in plain]
-    return Dispatcher.get_call_template(dispatcher, widened, keywords)
+    return dispatcher.get_call_template(widened, keywords)
 
 
 class _Cache(caching.FunctionCache):
-    def __init__(self, function: Callable[..., Any], modules: frozenset[str]) -> None:
+    def __init__(self, function: Callable[..., Any], modules: frozenset[str], suffix: str) -> None:
         super().__init__(function)
         self.modules = modules
         self._cache_file = caching.IndexDataCacheFile(
-            self.cache_path, self._impl.filename_base, _stamp(modules)
+            self.cache_path, self._impl.filename_base + suffix, _stamp(modules)
         )
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

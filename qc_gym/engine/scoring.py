@@ -21,7 +21,11 @@ from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant, new_p
 from qc_gym.engine.residual import Residual, graph_of
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
+from qc_gym.errors import unknown
 from qc_gym.instance import Instance
+
+_EDGE, _ENDS, _GRAPH = range(3)
+_REACH = {"edge": _EDGE, "ends": _ENDS, "graph": _GRAPH}
 
 
 class Scores(NamedTuple):
@@ -61,12 +65,12 @@ def _mark(scores: Scores, count: int, node: int) -> int:
 
 
 @inlined
-def _collect_stale(residual: Residual, scores: Scores, local: bool) -> int:
+def _collect_stale(residual: Residual, scores: Scores, reach: int) -> int:
     tally, count = residual.tally[0], 0
-    if scores.cursor[0] < 0 or not local:
+    if scores.cursor[0] < 0 or reach == _GRAPH:
         for node in range(tally.nodes):
             count = _mark(scores, count, node)
-    else:
+    elif reach == _ENDS or tally.spread > 0:
         for at in range(scores.cursor[0], tally.removed):
             for side in range(2):
                 count = _mark(scores, count, residual.ends[residual.removed[at], side])
@@ -84,7 +88,7 @@ def scoring_policy(
     *,
     name: str | None = None,
     pendant_first: bool = True,
-    local: bool = False,
+    depends_on: str = "graph",
 ) -> CompiledPolicy:
     """A compiled policy that queries the edge of lowest `score(residual, edge)`.
 
@@ -94,45 +98,53 @@ def scoring_policy(
         score: a function that Numba can compile, or has compiled.
         name: for tables; the function's name by default.
         pendant_first: query pendant edges, lowest index first, before scoring any (Lemma 1).
-        local: a promise that the score depends only on the edge and on its two ends' degree,
-            expected degree and patience. Only edges that a query touched are then rescored.
+        depends_on: a promise that saves rescoring. "edge": only the edge's probability and
+            weight. "ends": also its ends' degree, expected degree and patience. "graph": anything.
     """
+    if depends_on not in _REACH:
+        raise unknown("depends_on", str(depends_on), _REACH)
+    reach = _REACH[depends_on]
     name, doc = name or score.__name__, score.__doc__ or ""
     compiled_score = score if hasattr(score, "py_func") else numba.njit(boundscheck=True)(score)
 
     @inlined
     def read(residual: Residual, best: Heap, node: int) -> None:
-        lowest, chosen = math.inf, -1
-        for at in live_arcs(graph_of(residual), node):
+        if residual.nodes[node].degree == 0:
+            return
+        arcs = live_arcs(graph_of(residual), node)
+        lowest, chosen, undefined = math.inf, residual.arcs[arcs.start].edge, False
+        for at in arcs:
             edge = residual.arcs[at].edge
             value = float(compiled_score(residual, edge))
-            if math.isnan(value):
-                raise ValueError("the score of an edge is NaN")
-            if (value < lowest) | (chosen < 0):
-                lowest, chosen = value, edge
-        if chosen >= 0:
-            put(best, node, lowest, chosen)
+            chosen = edge if value < lowest else chosen
+            lowest = value if value < lowest else lowest
+            undefined |= math.isnan(value)
+        if undefined:
+            raise ValueError("the score of an edge is NaN")
+        put(best, node, lowest, chosen)
 
     @inlined
     def choose(residual: Residual, scores: Scores) -> int:
         pendant = first_pendant(residual, scores.pendants) if pendant_first else -1
         if pendant >= 0:
             return pendant
-        for at in range(_collect_stale(residual, scores, local)):
+        for at in range(_collect_stale(residual, scores, reach)):
             scores.is_stale[scores.stale[at]] = False
             read(residual, scores.best, scores.stale[at])
         while True:
             least = scores.best.entries[0]
             edge = least.tie
-            if not residual.alive[edge]:
-                pop(scores.best)
-            elif not local or compiled_score(residual, edge) == least.key:
+            if residual.alive[edge] and (
+                reach == _GRAPH or compiled_score(residual, edge) == least.key
+            ):
                 return edge
+            if residual.nodes[least.item].degree == 0:
+                pop(scores.best)
             else:
                 read(residual, scores.best, least.item)
 
     policy = CompiledPolicy(name, _new_scores, _start, choose, doc)
     policy.rebuild = functools.partial(
-        scoring_policy, score, name=name, pendant_first=pendant_first, local=local
+        scoring_policy, score, name=name, pendant_first=pendant_first, depends_on=depends_on
     )
     return policy

@@ -7,7 +7,7 @@ from numba import types
 from numba.experimental import structref
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import compiled, inlined
+from qc_gym.engine.compiler import compiled, inlined, kernel, spliced
 from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant
 from qc_gym.engine.residual import Residual, edges_left, query, restart
 from qc_gym.engine.rows import row
@@ -109,7 +109,7 @@ def _play_pendants(residual: Residual, scenario: Scenario, pendants: Pendants) -
         edge = first_pendant(residual, pendants)
 
 
-@inlined
+@spliced
 def _consult_clairvoyant(batch: Batch, index: int) -> None:
     residual, clock = row(batch.residual, index), batch.clock[index]
     clairvoyant = row(batch.clairvoyant, index if batch.rules[0].regret else 0)
@@ -117,7 +117,7 @@ def _consult_clairvoyant(batch: Batch, index: int) -> None:
     clock.max_matching_weight = best_value(residual, clairvoyant, clock.max_matching_size)
 
 
-@inlined
+@spliced
 def _begin(batch: Batch, index: int, command: int) -> bool:
     """Begin an episode. False if no draw both fitted and left the agent a move."""
     residual, scenario = row(batch.residual, index), row(batch.scenario, index)
@@ -146,7 +146,7 @@ def _begin(batch: Batch, index: int, command: int) -> bool:
     return command != DRAW or edges_left(residual) > 0
 
 
-@inlined
+@spliced
 def _step(batch: Batch, index: int) -> None:
     residual, scenario = row(batch.residual, index), row(batch.scenario, index)
     rules, clock, signals = batch.rules[0], batch.clock[index], batch.signals
@@ -176,7 +176,7 @@ def _step(batch: Batch, index: int) -> None:
         signals.command[index] = rules.after_end
 
 
-@inlined
+@kernel
 def _advance(batch: Batch, stepping: bool) -> bool:
     signals, succeeded = batch.signals, True
     for index in range(len(signals.command)):
