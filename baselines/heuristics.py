@@ -1,24 +1,25 @@
 """The paper's four scoring heuristics (section 5.3).
 
 Each queries a pendant edge while there is one, and otherwise the edge of lowest score. Ties go to
-the lowest edge index. A query costs O(the degrees of the nodes it touched + their logarithm).
+the lowest edge index, and probabilities are compared to 12 decimal places, so that rounding breaks
+no tie. A query costs O(the degrees of the nodes it touched + their logarithm).
 """
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.residual import Residual, degree
+from qc_gym.engine.residual import Residual, degree, in_units
 from qc_gym.engine.scoring import scoring_policy
 
 
 @inlined
 def highest_probability(residual: Residual, edge: int) -> float:
     """Pendant first, then the highest p."""
-    return -residual.probability[edge]
+    return -in_units(residual.probability[edge])
 
 
 @inlined
 def lowest_probability(residual: Residual, edge: int) -> float:
     """Pendant first, then the lowest p."""
-    return residual.probability[edge]
+    return in_units(residual.probability[edge])
 
 
 @inlined

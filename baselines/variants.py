@@ -31,7 +31,9 @@ def best_expected_pay(residual: Residual, edge: int) -> float:
 
 greedy_w = scoring_policy(heaviest, name="greedyW", pendant_first=False, depends_on="edge")
 greedy_p = scoring_policy(likeliest, name="greedyP", pendant_first=False, depends_on="edge")
-greedy_pw = scoring_policy(best_expected_pay, name="greedyPW", pendant_first=False, depends_on="edge")
+greedy_pw = scoring_policy(
+    best_expected_pay, name="greedyPW", pendant_first=False, depends_on="edge"
+)
 
 
 class Unlearning(NamedTuple):

@@ -183,7 +183,6 @@ def _request(
         "episodes": episodes,
         "instances": [instance.digest for instance in instances],
         "policies": [[player.name, fingerprint(player)] for player in players],
-        "version": metadata.version("qc-gym"),
     }
 
 

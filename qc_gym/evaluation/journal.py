@@ -17,6 +17,7 @@ from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.statistics import Moments
 
 FORMAT = 1
+"""To be raised if the series, the chunks or any registered policy's queries change."""
 
 
 def fingerprint(player: Player) -> str:

@@ -73,7 +73,7 @@ def pool_capacity(pairs: int, sensitised: bool, balanced: bool) -> int:
 
     The edge count is a quadratic in the pool's shares q of pair types, and by Sanov's theorem
     shares as far out as q have a chance of about exp(−pairs·KL(q)). So tilt q toward more edges
-    until that is a millionth. A test checks the result by simulation.
+    until that is 1e-7, which leaves a margin for the "about". A test checks the result by simulation.
     """
     usual = type_shares(pair_table(sensitised, balanced))
     shares, tilt = usual, 1 / math.sqrt(pairs)
@@ -82,7 +82,7 @@ def pool_capacity(pairs: int, sensitised: bool, balanced: bool) -> int:
             boost = np.exp(tilt * (CAN_SWAP @ shares))
             boost /= usual @ boost
             shares = usual * boost
-        if pairs * (shares @ np.log(boost)) > math.log(1e6):
+        if pairs * (shares @ np.log(boost)) > math.log(1e7):
             break
         tilt *= 1.02
     return min(math.ceil(pairs**2 * (shares @ CAN_SWAP @ shares) / 2), math.comb(pairs, 2))

@@ -1,0 +1,39 @@
+import math
+
+import numpy as np
+import pytest
+
+import qc_gym
+from qc_gym.generators import Kidney
+from tests.cases import TRIANGLE, odd_cycles, queries_of
+
+
+def busiest(residual, edge):
+    """Rises as edges go, unlike the paper's scores."""
+    u, v = residual.ends[edge]
+    return -qc_gym.degree(residual, u) * qc_gym.degree(residual, v)
+
+
+def busiest_in_python(observation):
+    ends = np.stack([observation["source"], observation["target"]])
+    live = observation["action_mask"] == 1
+    degree = np.bincount(ends[:, live].ravel(), minlength=ends.max() + 1)
+    return int(np.argmax(np.where(live, degree[ends].prod(axis=0), -1)))
+
+
+@pytest.mark.parametrize("depends_on", ["ends", "graph"])
+def test_a_users_score_gives_the_queries_of_its_python_twin(depends_on):
+    policy = qc_gym.scoring_policy(busiest, pendant_first=False, depends_on=depends_on)
+    for instance in [*map(odd_cycles, range(30)), Kidney(30, patience=3)(0)]:
+        assert queries_of(policy, instance) == queries_of(busiest_in_python, instance)
+
+
+def test_a_score_that_is_nan_or_out_of_bounds_is_an_error():
+    def broken(residual, edge):
+        return math.nan if len(residual.alive) == 3 else residual.probability[edge + 1000]
+
+    policy = qc_gym.scoring_policy(broken)
+    with pytest.raises(qc_gym.PolicyError, match=r"broken on triangle.*NaN"):
+        qc_gym.evaluate(TRIANGLE, [policy], 1)
+    with pytest.raises(qc_gym.PolicyError, match="IndexError"):
+        qc_gym.evaluate(qc_gym.generators.Complete(4)(0), [policy], 1)

@@ -1,0 +1,127 @@
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+import qc_gym
+from qc_gym import InputError, Note, Result, evaluate
+from qc_gym.generators import Kidney
+from tests.cases import PAPER, ROOT, TRIANGLE
+
+POOL = Kidney(40)(0)
+POLICY_FILE = """
+import numpy as np
+from neighbour import LAST
+
+class Mine:
+    def __call__(self, observation):
+        return np.flatnonzero(observation["action_mask"])[LAST]
+"""
+
+
+def wait_for_chunks(folder, count):
+    journal, deadline = folder / "chunks.jsonl", time.monotonic() + 300
+    while not journal.exists() or journal.read_bytes().count(b"\n") < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_after_a_kill_the_same_command_goes_on_to_the_identical_result(tmp_path):
+    qc_gym.save(POOL, tmp_path / "pool.json")
+    command = [sys.executable, "-m", "qc_gym", "evaluate", "--instance", "pool.json", "--json"]
+    command += ["--policy", "SWMq", "random", "--episodes", "60000", "--out", "run"]
+    with subprocess.Popen(command, cwd=tmp_path) as first:
+        wait_for_chunks(tmp_path / "run", 3)
+        first.kill()
+    with pytest.raises(InputError, match="not finished"):
+        Result.load(tmp_path / "run")
+    second = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "going on from" in second.stderr
+    assert json.loads(second.stdout) == evaluate(POOL, ["SWMq", "random"], 60_000).to_dict()
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:-9], lambda text: text.replace("[128,", "[129,")]
+)
+def test_torn_or_damaged_chunks_are_played_again(tmp_path, damage):
+    whole = evaluate(POOL, "maxP", 1000, out=tmp_path).to_dict()
+    journal = tmp_path / "chunks.jsonl"
+    intact = journal.read_text()
+    journal.write_text(damage(intact))
+    with pytest.warns(Note, match="going on"):
+        assert evaluate(POOL, "maxP", 1000, out=tmp_path).to_dict() == whole
+    assert journal.read_text() == intact
+
+
+def test_a_run_of_format_1_can_still_be_taken_up(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "samples" / "run-1", tmp_path / "run")
+    stored, journal = Result.load(folder), folder / "chunks.jsonl"
+    journal.write_text(journal.read_text().splitlines(keepends=True)[0])
+    policies = [*PAPER, "random", "scaling", "bloodType"]
+    with pytest.warns(Note, match="going on from the 32 episodes"):
+        assert str(evaluate(Kidney(20)(0), policies, 64, seed=1, out=folder)) == str(stored)
+
+
+def nth_legal(n):
+    return lambda observation: observation["action_mask"].nonzero()[0][n]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"episodes": 11},
+        {"policies": ["minP"]},
+        {"policies": nth_legal(-1)},
+        {"instance": POOL},
+    ],
+)
+def test_a_different_command_on_the_folder_is_refused(tmp_path, change):
+    request = {"instance": TRIANGLE, "policies": nth_legal(0), "episodes": 10, "out": tmp_path}
+    first = evaluate(**request).to_dict()
+    with pytest.raises(InputError, match=f"different {next(iter(change))}"):
+        evaluate(**request | change)
+    assert Result.load(tmp_path).to_dict() == first == evaluate(**request).to_dict()
+
+
+def test_a_cluster_gives_the_identical_result_though_a_worker_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "mine.py").write_text(POLICY_FILE)
+    (tmp_path / "neighbour.py").write_text("LAST = -1\n")
+    request = ([POOL] * 12, [f"{tmp_path / 'mine.py'}:Mine", "maxP"], 128)
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim, killed_mid_run = next(iter(client.run(os.getpid).values())), []
+
+        def kill():
+            wait_for_chunks(tmp_path / "run", 3)
+            os.kill(victim, signal.SIGKILL)
+            killed_mid_run.append(not (tmp_path / "run" / "result.json").exists())
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        result = evaluate(*request, client=cluster.scheduler_address, out=tmp_path / "run")
+        killer.join()
+        by_client = evaluate(TRIANGLE, "maxP", 100, client=client)
+    assert killed_mid_run == [True]
+    assert result.to_dict() == evaluate(*request, workers=1).to_dict()
+    assert by_client.to_dict() == evaluate(TRIANGLE, "maxP", 100).to_dict()
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("qc_gym.evaluation.runners.CONNECT_SECONDS", 0.5)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held by this test, and not listening
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            evaluate(TRIANGLE, client=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
