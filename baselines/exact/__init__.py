@@ -1,7 +1,9 @@
-"""The exact solver: OPT, the value of every query, and the policy `optimal`."""
+"""The exact solver: OPT, the value of every query and of any policy, and the policy `optimal`."""
 
 from baselines.exact.budget import OutOfReach
+from baselines.exact.decisions import policy_value
 from baselines.exact.policy import Optimal
 from baselines.exact.solver import Solver
+from baselines.exact.tree import decision_tree, save_tree
 
-__all__ = ["Optimal", "OutOfReach", "Solver"]
+__all__ = ["Optimal", "OutOfReach", "Solver", "decision_tree", "policy_value", "save_tree"]

@@ -20,7 +20,7 @@ def from_flags(flags: NDArray[np.bool_]) -> int:
 
 @inlined
 def lowest(members: int) -> int:
-    return trailing_zeros(members)  # type: ignore[call-arg, arg-type]
+    return trailing_zeros(members)  # type: ignore[call-arg]
 
 
 @inlined

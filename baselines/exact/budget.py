@@ -21,13 +21,20 @@ class Budget:
         self.left = limit
         self._subject = subject
 
-    def spend(self, states: int) -> None:
+    def expect(self, states: float) -> None:
+        """Refuse now, if at least this many more states will be needed."""
         if states > self.left:
             raise self.refusal(
                 f"needs more than the exact solver's budget of {self.limit:,} states",
-                "a larger max_states (--max-states), or a heuristic such as minAvgDeg",
+                "a larger max_states (--max-states), or ",
             )
+
+    def spend(self, states: int) -> None:
+        self.expect(states)
         self.left -= states
 
-    def refusal(self, cause: str, way_out: str = "a heuristic such as minAvgDeg") -> OutOfReach:
-        return OutOfReach(f"{self._subject} {cause}. Try: {way_out} in qc-gym evaluate")
+    def refusal(self, cause: str, way_out: str = "") -> OutOfReach:
+        return OutOfReach(
+            f"{self._subject} {cause}. Try: {way_out}qc-gym evaluate with a heuristic such as"
+            " minAvgDeg"
+        )

@@ -1,6 +1,6 @@
 """The components of an instance, which are solved apart because their values add up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +11,9 @@ from qc_gym.instance import UNLIMITED, Instance
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+Progress = Callable[[float], object]
+"""Is told, every so often, what share of the work is done."""
 
 
 class Component(NamedTuple):
@@ -56,8 +59,8 @@ class Method(Protocol):
     effort: float
     """About how long it takes, in the time that one state of `Subsets` does."""
 
-    def solve(self) -> Iterator[int]:
-        """Do the work in short bursts, yielding how many states each one solved."""
+    def solve(self, progress: Progress) -> float:
+        """OPT. Compiled code runs in short bursts, between which Ctrl-C is heard."""
 
     def value(self, alive: Flags, patience: Ints) -> float: ...
 

@@ -1,6 +1,5 @@
 """OPT for every pendant-free part of a 2-core, in time single-exponential in d."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from baselines.exact.bitsets import look_up, lowest, new_table, single, store
 from baselines.exact.cascade import Memory, new_memory, settle, tidy
 from baselines.exact.chains import Chain, Skeleton, next_state
-from baselines.exact.component import Floats, Ints
+from baselines.exact.component import Floats, Ints, Progress
 from baselines.exact.pendant import sweep_prefixes
 from qc_gym.engine.compiler import inlined, kernel
 
@@ -48,14 +47,14 @@ class ChainSets:
             query_values=np.empty(edges),
         )
 
-    def solve(self) -> Iterator[int]:
+    def solve(self, progress: Progress) -> None:
         self._memory = new_memory(new_table(self._states))
         burst = max(1, min(1024, 2**22 // len(self._paths.edges)))
         state = 0
         for done in range(0, self._states, burst):
             todo = min(burst, self._states - done)
             state = _fill(self._skeleton, self._paths, self._memory, state, todo)
-            yield todo
+            progress((done + todo) / self._states)
 
     def values(self, states: Ints) -> Floats:
         return look_up(self._memory.solved, states)

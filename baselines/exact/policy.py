@@ -54,7 +54,7 @@ class Optimal(Policy):
         if solver is None:
             raise InputError(
                 "optimal needs the instance, since an observation rounds its probabilities."
-                " Try: policy.prepare(env.unwrapped.instance)"
+                " Try: policy.prepare(env.unwrapped.instance), or qc_gym.make_policy(policy, env)"
             )
         actions = np.full(len(masks), -1)
         if not solver.instance.variants:

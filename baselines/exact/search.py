@@ -1,7 +1,6 @@
 """The bare recurrence over the states that play can reach. It allows weights and patience."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,15 @@ from baselines.exact.bitsets import (
     look_up,
     lowest,
     new_table,
+    single,
     store,
 )
 from baselines.exact.budget import Budget
-from baselines.exact.component import Component, Flags, Floats, Ints
-from qc_gym.engine.compiler import inlined, kernel
+from baselines.exact.component import Component, Flags, Floats, Ints, Progress
+from qc_gym.engine.compiler import compiled, inlined, kernel
 
 _BURST = 2**14
+_SMALL = 2**16
 
 
 class Rules(NamedTuple):
@@ -66,8 +67,17 @@ class Search:
         self._whole = self._state(np.ones(edges, bool), graph.patience)
         self._table, self._solved = new_table(0), 0
 
-    def solve(self) -> Iterator[int]:
-        return self._search([self._whole])
+    def solve(self, progress: Progress) -> float:
+        checked = False
+
+        def after_burst(share: float) -> None:
+            nonlocal checked
+            if self._solved > _SMALL and not checked:
+                checked = True
+                self._budget.expect(self._fewest_states() - self._solved)
+            progress(share)
+
+        return float(self._values([self._whole], after_burst)[0])
 
     def value(self, alive: Flags, patience: Ints) -> float:
         return float(self._values([self._state(alive, patience)])[0])
@@ -85,12 +95,22 @@ class Search:
         fields = np.clip(patience - 1, 0, rules.field) << rules.shift
         return _capped(rules, from_flags(alive) | int(fields.sum()))
 
-    def _values(self, states: list[int]) -> Floats:
-        for _ in self._search(states):
-            pass
-        return look_up(self._table, np.array(states, np.int64))
+    def _fewest_states(self) -> float:
+        """A lower bound on the states, sure beyond practical doubt, from random play.
 
-    def _search(self, states: list[int]) -> Iterator[int]:
+        If f1 states are met once and f2 twice, about f1²/2f2 or more were never met, however
+        uneven the draws (Cauchy–Schwarz). We pad f2 for chance, and count each size apart.
+        """
+        plays = min(32 * math.isqrt(self._budget.limit), 2**18)
+        visits = _play_at_random(self._rules, self._whole, plays, np.random.default_rng(0))
+        fewest = 0.0
+        for states in visits:
+            times = np.unique(states[states != 0], return_counts=True)[1]
+            once, twice = (times == 1).sum(), (times == 2).sum()
+            fewest += once**2 / (2 * (twice + 6 * math.sqrt(twice) + 20))
+        return fewest
+
+    def _values(self, states: list[int], progress: Progress = lambda share: None) -> Floats:
         edges = len(self._rules.ends)
         stack = np.empty(2 * edges * (edges + 2), np.int64)
         stack[: len(states)], depth = states, len(states)
@@ -101,13 +121,13 @@ class Search:
             )
             self._solved += solved
             self._budget.spend(solved)
-            yield solved
+            progress(0)
             if depth and not solved:
                 self._grow()
+        return look_up(self._table, np.array(states, np.int64))
 
     def _grow(self) -> None:
-        if not self._budget.left:
-            self._budget.spend(1)
+        self._budget.expect(1)
         larger = new_table(self._solved + min(3 * self._solved + 64, self._budget.left))
         for start in range(0, len(self._table), 64 * _BURST):
             _copy(self._table[start : start + 64 * _BURST], larger)
@@ -197,3 +217,30 @@ def _descend(rules: Rules, table: Table, stack: Ints, depth: int, most: int) -> 
             store(table, state, best)
             solved += 1
     return depth, solved
+
+
+@compiled
+def _play_at_random(rules: Rules, whole: int, plays: int, rng: np.random.Generator) -> Ints:
+    """`[size, play]`: the state with that many edges which a play of mostly failures met, or 0."""
+    visits = np.zeros((len(rules.ends) + 1, plays), np.int64)
+    every_edge = (1 << len(rules.ends)) - 1
+    for play in range(plays):
+        state = whole
+        while state:
+            alive = state & every_edge
+            visits[count(alive), play] = state
+            first = _first_component(rules.touching, alive)
+            if first != alive:
+                smaller = first if 2 * count(first) < count(alive) else alive ^ first
+                state = _capped(rules, state ^ smaller)
+                continue
+            # Most states lie where few nodes have left, so a failure that ends one is drawn again.
+            for _ in range(1 + play % 8):
+                edges = alive
+                for _ in range(int(rng.random() * count(alive))):
+                    edges &= edges - 1
+                matched, failed = _outcomes(rules, state, lowest(edges))
+                if single(alive & ~failed):
+                    break
+            state = matched if rng.random() < 0.05 else failed
+    return visits

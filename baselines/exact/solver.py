@@ -1,20 +1,29 @@
 """The exact solver, and through it the oracle."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
-from baselines.exact.component import Component, Flags, Floats, Ints, Method, split, whole_graph
+from baselines.exact.component import (
+    Component,
+    Flags,
+    Floats,
+    Ints,
+    Method,
+    Progress,
+    split,
+    whole_graph,
+)
 from baselines.exact.residuals import ResidualGraph, read_residual
 from baselines.exact.search import Search
 from baselines.exact.sparse import Forest, Sparse, pendant_edges
 from baselines.exact.subsets import Subsets
 from qc_gym.errors import InputError
+from qc_gym.inputs import as_instance
 from qc_gym.instance import Instance
-
-Progress = Callable[[int, int | None], None]
 
 _FEW_EDGES = 14
 """Up to here, solving every subset takes no longer than finding the chains."""
@@ -29,7 +38,8 @@ _TIE = 1e-13
 class Solver:
     """OPT of an instance and of each of its residual graphs, and the value of every query.
 
-    Making a solver is quick. It solves once, when first asked, and keeps what it found.
+    Making a solver, from an Instance, a file's path or a networkx graph, is quick.
+    It solves once, when first asked, and keeps what it found.
 
     A `residual` is an observation of the instance, or the whole instance if left out. Unless
     patience is in force, one flag an edge will do, such as the `action_mask`.
@@ -39,14 +49,11 @@ class Solver:
             that is known at once; with them it may show only while solving.
     """
 
-    def __init__(self, instance: Instance, *, max_states: int = MAX_STATES) -> None:
+    def __init__(self, instance: Any, *, max_states: int = MAX_STATES) -> None:
         max_states = checked_max_states(max_states)
-        if "uncertain PRA" in instance.variants:
-            raise InputError(
-                f"{instance.name}: the exact solver needs independent edges, and uncertain PRA"
-                " correlates those at a patient. Try: a heuristic such as minAvgDeg, or no spread"
-            )
-        self.instance = instance
+        instance = as_instance(instance)
+        require_independent_edges(instance)
+        self.instance: Instance = instance
         self._graph = whole_graph(instance)
         components = split(self._graph, join_trees=not instance.variants)
         excess = max((component.excess for component in components), default=-1)
@@ -56,7 +63,7 @@ class Solver:
 
         share = max_states // max(1, sum(not self._is_forest(each) for each in components))
         self._parts = [(each, self._method(each, share)) for each in components]
-        self._unsolved, self._optimum = [method for _, method in self._parts], 0.0
+        self._optimum: float | None = None
         self._part_of_edge = np.full(instance.num_edges, -1)
         for index, component in enumerate(components):
             self._part_of_edge[component.edges] = index
@@ -67,14 +74,21 @@ class Solver:
         return self._budget.limit - self._budget.left
 
     def solve(self, progress: Progress | None = None) -> float:
-        """OPT. `progress(done, total)` hears of the states solved; an unknown total is None."""
-        if self._unsolved:
-            searches = any(isinstance(method, Search) for method in self._unsolved)
-            done, total = 0, None if searches else self.states
-            for states in self._bursts():
-                done += states
-                if progress:
-                    progress(done, total)
+        """OPT. `progress` hears the share of the work done or, if unknown, of the budget."""
+        if self._optimum is None:
+            efforts = [method.effort for _, method in self._parts]
+            total, done, optimum = sum(efforts), 0.0, 0.0
+
+            def report(effort: float, share: float) -> None:
+                if progress and total < math.inf:
+                    progress(min((done + share * effort) / total, 1))
+                elif progress:
+                    progress(self.states / self._budget.limit)
+
+            for effort, (_, method) in zip(efforts, self._parts, strict=True):
+                optimum += method.solve(functools.partial(report, effort))
+                done += effort
+            self._optimum = optimum
         return self._optimum
 
     def value(self, residual: ResidualGraph = None) -> float:
@@ -134,18 +148,19 @@ class Solver:
             return Search(component, self._budget)
         return Sparse(component, self._budget, most_subsets=share)
 
-    def _bursts(self) -> Iterator[int]:
-        # Nothing counts as solved until the end, so a solve that was interrupted can start again.
-        for method in self._unsolved:
-            yield from method.solve()
-        self._optimum = sum(self._values(*self._read(None)), 0.0)
-        self._unsolved = []
-
     def _values(self, alive: Flags, left: Ints) -> list[float]:
         return [method.value(alive[part.edges], left[part.nodes]) for part, method in self._parts]
 
     def _read(self, residual: ResidualGraph) -> tuple[Flags, Ints]:
         return read_residual(self.instance, self._graph, residual)
+
+
+def require_independent_edges(instance: Instance) -> None:
+    if "uncertain PRA" in instance.variants:
+        raise InputError(
+            f"{instance.name}: the exact solver needs independent edges, and uncertain PRA"
+            " correlates those at a patient. Try: qc-gym evaluate with a heuristic"
+        )
 
 
 def within_quick_reach(instance: Instance, max_states: int) -> bool:

@@ -1,28 +1,26 @@
 """A component solved with Lemma 1: trees first, then what they leave of its 2-core."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from baselines.exact.bitsets import WIDTH, from_flags
 from baselines.exact.budget import Budget
 from baselines.exact.chains import count_states, find_chains, skeleton_of
-from baselines.exact.component import Component, Flags, Floats, Ints
+from baselines.exact.component import Component, Flags, Floats, Ints, Progress
 from baselines.exact.core import STATE_EFFORT, ChainSets
 from baselines.exact.pendant import peel
 from baselines.exact.subsets import Subsets
-from baselines.exact.trees import sweep_after_trees
+from baselines.exact.trees import Spread
 
 
 class Forest:
     """Lemma 2: pendant edges are all there is to query."""
 
     def __init__(self, graph: Component) -> None:
-        self._graph = graph
+        self._graph, self._whole = graph, np.ones(len(graph.edges), bool)
         self.effort = float(len(graph.edges))
 
-    def solve(self) -> Iterator[int]:
-        yield 0
+    def solve(self, progress: Progress) -> float:
+        return self._peel(self._whole)[0]
 
     def value(self, alive: Flags, patience: Ints) -> float:
         return self._peel(alive)[0]
@@ -48,22 +46,17 @@ class Sparse(Forest):
 
     def __init__(self, graph: Component, budget: Budget, most_subsets: int) -> None:
         super().__init__(graph)
-        # Every member of the cycle space is a state, which settles large graphs unseen.
-        cycle_space = 2 ** min(graph.excess + 1, WIDTH) - 1
-        if cycle_space > budget.left and graph.excess <= WIDTH:
-            budget.spend(cycle_space)
         too_wide = budget.refusal(
-            f"has more than {WIDTH} chains between its hubs, far past the exact solver's budget of"
-            f" {budget.limit:,} states and the most it can hold"
+            f"has more than {WIDTH} chains between its hubs. That is the most the exact solver can"
+            f" hold, whatever its budget (now {budget.limit:,} states)"
         )
         if graph.excess > WIDTH:
             raise too_wide
-        core = self._core = graph.subgraph(
-            np.flatnonzero(self._peel(np.ones(len(graph.edges), bool))[1])
-        )
+        core = self._core = graph.subgraph(np.flatnonzero(self._peel(self._whole)[1]))
         self._hubs, self._chains = find_chains(core)
         if len(self._chains) > WIDTH:
             raise too_wide
+        budget.expect(2 ** (graph.excess + 1) - 1)  # each member of the cycle space is a state
         self._skeleton = skeleton_of(self._hubs, self._chains, core.probability)
         self._first_edges = core.edges[[chain.edges[0] for chain in self._chains]]
 
@@ -78,25 +71,34 @@ class Sparse(Forest):
         else:
             budget.spend(states)
             self._states = ChainSets(self._skeleton, self._chains, core.probability, states)
-        self.effort = self._states.effort
+        # Trees on long chains cost about twice what the states do; on short chains, little.
+        has_trees = len(core.edges) < len(graph.edges)
+        self._share_of_states = 1 / 3 if has_trees and isinstance(self._states, ChainSets) else 1
+        self.effort = self._states.effort / self._share_of_states
 
-    def solve(self) -> Iterator[int]:
-        return self._states.solve()
+    def solve(self, progress: Progress) -> float:
+        share = self._share_of_states
+        self._states.solve(lambda done: progress(share * done))
+        return self._value(self._whole, lambda done: progress(share + (1 - share) * done))
 
     def value(self, alive: Flags, patience: Ints) -> float:
+        return self._value(alive, lambda done: None)
+
+    def _value(self, alive: Flags, progress: Progress) -> float:
         gain, in_core, available = self._peel(alive)
         state = from_flags(in_core[self._first_edges])
         if not state:
             return gain
-        core = self._core
-        swept, states, chances = sweep_after_trees(
-            self._skeleton, self._hubs, self._chains, core.probability, available[core.nodes], state
+        spread = Spread(self._skeleton, state)
+        spread.look_at_trees(
+            self._hubs, self._chains, self._core.probability, available[self._core.nodes], progress
         )
+        states = spread.states
         if isinstance(self._states, Subsets):
             chain_sets, states = states, np.zeros_like(states)
             for index, chain in enumerate(self._chains):
                 states |= (chain_sets >> index & 1) * (1 << chain.edges).sum()
-        return gain + swept + float((chances * self._states.values(states)).sum())
+        return float(gain + spread.gain + (spread.chances * self._states.values(states)).sum())
 
     def query_values(self, alive: Flags, patience: Ints) -> Floats:
         if pendant_edges(self._graph.ends, alive).any():

@@ -1,11 +1,9 @@
 """The bare recurrence over every subset of a small component's edges. It allows weights."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from baselines.exact.bitsets import from_flags, lowest
-from baselines.exact.component import Component, Flags, Floats, Ints
+from baselines.exact.component import Component, Flags, Floats, Ints, Progress
 from qc_gym.engine.compiler import kernel
 
 _BURST = 2**19
@@ -20,13 +18,14 @@ class Subsets:
         self._bits = 1 << np.arange(len(graph.edges))
         self.effort = 2.0 ** len(graph.edges)
 
-    def solve(self) -> Iterator[int]:
+    def solve(self, progress: Progress) -> float:
         graph = self._graph
         self._values = np.zeros(1 << len(graph.edges))
         for start in range(0, len(self._values), _BURST):
             stop = min(start + _BURST, len(self._values))
             _fill(self._values, graph.probability, graph.weight, self._touching, start, stop)
-            yield stop - start
+            progress(stop / len(self._values))
+        return float(self._values[-1])
 
     def values(self, states: Ints) -> Floats:
         return self._values[states]

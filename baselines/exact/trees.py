@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.exact.cascade import sweep_once, tidy
 from baselines.exact.chains import Chain, Skeleton, crossing_of
-from baselines.exact.component import Floats, Ints
+from baselines.exact.component import Floats, Ints, Progress
 from baselines.exact.pendant import break_by_trees
 from qc_gym.engine.compiler import compiled
 
@@ -20,44 +20,8 @@ Outcome = tuple[float, int, int]
 """A chance, the set of chains lost, and the set of hubs taken."""
 
 
-def sweep_after_trees(
-    plain: Skeleton,
-    hubs: Ints,
-    chains: list[Chain],
-    probability: Floats,
-    available: Floats,
-    state: int,
-) -> tuple[float, Ints, Floats]:
-    """The expected matches until no pendant edge is left, the states then, and their chances."""
-    skeleton = plain._replace(available=available[hubs], crossing=plain.crossing.copy())
-    inner = available.copy()
-    inner[hubs] = 1
-    rooted = [
-        index
-        for index, chain in enumerate(chains)
-        if state >> index & 1 and inner[chain.nodes].min() < 1
-    ]
-    for index in rooted:
-        nodes, edges = chains[index]
-        skeleton.crossing[index] = crossing_of(probability[edges], inner[nodes])
-
-    spread = _Spread(skeleton, state)
-    for hub in np.flatnonzero(skeleton.available < 1).tolist():
-        free, skeleton.available[hub] = skeleton.available[hub], 1
-        spread.branch(skeleton.chains_at[hub], 0.0, [(free, 0, 0), (1 - free, 0, 1 << hub)])
-    for index in rooted:
-        nodes, edges = chains[index]
-        skeleton.crossing[index] = plain.crossing[index]
-        gain, offers = break_by_trees(probability[edges], inner[nodes])
-        first, last = skeleton.ends[index].tolist()
-        broken = [(offers[i, j], 1 << index, i << first | j << last) for i, j in np.ndindex(2, 2)]
-        gain += offers[1].sum() + offers[:, 1].sum()
-        spread.branch(1 << index, gain, [(inner[nodes].prod(), 0, 0), *broken])
-    return spread.gain, spread.states, spread.chances
-
-
-class _Spread:
-    """A distribution over pendant-free states, and the expected matches made on the way to it."""
+class Spread:
+    """Pendant-free `states`, their `chances`, and the expected matches, `gain`, on the way."""
 
     def __init__(self, skeleton: Skeleton, state: int) -> None:
         self._skeleton = skeleton
@@ -65,26 +29,73 @@ class _Spread:
         self.states: Ints = np.array([state])
         self.chances: Floats = np.ones(1)
 
-    def branch(self, affected: int, gain: float, outcomes: list[Outcome]) -> None:
+    def look_at_trees(
+        self,
+        hubs: Ints,
+        chains: list[Chain],
+        probability: Floats,
+        available: Floats,
+        progress: Progress,
+    ) -> None:
+        """Follow every way that trees may have taken the nodes of the first state."""
+        plain, state, inner = self._skeleton, int(self.states[0]), available.copy()
+        inner[hubs] = 1
+        rooted_hubs = np.flatnonzero((available[hubs] < 1) & (plain.chains_at & state != 0))
+        rooted_chains = [
+            index
+            for index, chain in enumerate(chains)
+            if state >> index & 1 and inner[chain.nodes].min() < 1
+        ]
+        # A sweep that crosses trees not yet looked at takes their chances into account.
+        skeleton = plain._replace(available=available[hubs], crossing=plain.crossing.copy())
+        self._skeleton = skeleton
+        for index in rooted_chains:
+            nodes, edges = chains[index]
+            skeleton.crossing[index] = crossing_of(probability[edges], inner[nodes])
+
+        looks = len(rooted_hubs) + len(rooted_chains)
+        for done, hub in enumerate(rooted_hubs.tolist(), 1):
+            free, skeleton.available[hub] = skeleton.available[hub], 1
+            self._branch(skeleton.chains_at[hub], 0, [(free, 0, 0), (1 - free, 0, 1 << hub)])
+            progress(done / looks)
+        for done, index in enumerate(rooted_chains, len(rooted_hubs) + 1):
+            nodes, edges = chains[index]
+            skeleton.crossing[index] = plain.crossing[index]
+            gain, offers = break_by_trees(probability[edges], inner[nodes])
+            first, last = skeleton.ends[index].tolist()
+            outcomes = [(inner[nodes].prod(), 0, 0)] + [
+                (offers[i, j], 1 << index, i << first | j << last) for i in (0, 1) for j in (0, 1)
+            ]
+            self._branch(1 << index, gain + offers[1].sum() + offers[:, 1].sum(), outcomes)
+            progress(done / looks)
+
+    def _branch(self, affected: int, gain: float, outcomes: list[Outcome]) -> None:
         """Give each state that has one of the `affected` chains this gain and these outcomes."""
         odds, lost, taken = map(np.array, zip(*outcomes, strict=True))
         self.gain += gain * self.chances[self.states & affected != 0].sum()
-        bursts = []
+        found: list[tuple[Ints, Floats]] = []
         for start in range(0, len(self.states), _BURST):
             some = slice(start, start + _BURST)
-            swept, *burst = _branch(
+            swept, states, chances = _sweep_outcomes(
                 self._skeleton, self.states[some], self.chances[some], affected, odds, lost, taken
             )
             self.gain += swept
-            bursts.append(burst)
-        self.states, self.chances = map(np.concatenate, zip(*bursts, strict=True))
-        if len(bursts) > 1:
-            self.states, place = np.unique(self.states, return_inverse=True)
-            self.chances = np.bincount(place, self.chances).astype(np.float64)
+            found.append((states, chances))
+            if sum(len(states) for states, _ in found) > 2 * len(found[0][0]):
+                found = [_merged(found)]
+        self.states, self.chances = _merged(found) if len(found) > 1 else found[0]
+
+
+def _merged(found: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    states, chances = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(-states, kind="stable")  # linear on sorted runs
+    states, chances = states[order], chances[order]
+    starts = np.flatnonzero(np.diff(states, prepend=-1))
+    return states[starts], np.add.reduceat(chances, starts)
 
 
 @compiled
-def _branch(
+def _sweep_outcomes(
     skeleton: Skeleton,
     states: Ints,
     chances: Floats,

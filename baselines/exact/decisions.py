@@ -1,0 +1,125 @@
+"""Every decision that a deterministic policy can face, and so its value with no sampling."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+from baselines.exact.budget import OutOfReach
+from baselines.exact.solver import require_independent_edges
+from qc_gym.engine.episode import Episode
+from qc_gym.errors import InputError, PolicyError, whole_number
+from qc_gym.evaluation.player import Player
+from qc_gym.inputs import as_instance
+from qc_gym.instance import Instance
+
+MAX_QUERIES = 300_000
+
+
+@dataclasses.dataclass(eq=False, slots=True)
+class Decision:
+    """A query, and the decision after each outcome: None if no edge is left."""
+
+    edge: int
+    value: float = 0.0
+    success: "Decision | None" = None
+    failure: "Decision | None" = None
+
+
+def policy_value(
+    instance: Any, policy: Any, *, memoryless: bool = False, max_queries: int = MAX_QUERIES
+) -> float:
+    """The exact value of a deterministic policy, from playing it through every possible episode.
+
+    Args:
+        instance: an Instance, a file's path or a networkx graph.
+        policy: a policy or its name, as for `qc_gym.evaluate`.
+        memoryless: a promise that the policy's query depends on the observation alone. Episodes
+            that reach the same residual graph then share what follows, which saves most of them.
+        max_queries: the most queries to make in all before raising `OutOfReach`.
+    """
+    max_queries = whole_number("max_queries", max_queries, 1)
+    root = explore(as_instance(instance), Player(policy), memoryless, max_queries)
+    return root.value if root else 0.0
+
+
+def explore(
+    instance: Instance, player: Player, memoryless: bool, max_queries: int
+) -> Decision | None:
+    """The policy's first decision. Each episode is played from its start, as the policy expects."""
+    require_independent_edges(instance)
+    episode = player.new_episode(instance)
+    memoryless = memoryless or hasattr(player.policy, "act_batch")
+    known: dict[bytes, Decision] = {}
+    path: list[tuple[Decision, bool]] = []
+    for number in itertools.count():
+        episode.reset()
+        player.begin(instance, episode.residual, 0, number)
+        for decision, exists in path:
+            if not memoryless and _choice(player, episode) != decision.edge:
+                raise InputError(
+                    f"{player.name} made two different queries after the same outcomes, and only"
+                    " a deterministic policy has its value worked out. Try: qc_gym.evaluate"
+                )
+            episode.query(decision.edge, exists)
+
+        after = None
+        while not episode.done and len(episode.queries) <= max_queries:
+            state = _state(episode) if memoryless else b""
+            if after := known.get(state):
+                break
+            decision = Decision(_choice(player, episode))
+            if memoryless:
+                known[state] = decision
+            path.append((decision, True))
+            episode.query(decision.edge, True)
+        if (max_queries := max_queries - len(episode.queries)) < 0:
+            raise _too_many_episodes(instance, player.name, number)
+
+        after = _back_up(instance, path, after)
+        if not path:
+            break
+    return after
+
+
+def _back_up(
+    instance: Instance, path: list[tuple[Decision, bool]], after: Decision | None
+) -> Decision | None:
+    """Record what followed the path, and cut it back to the last outcome not yet tried."""
+    while path:
+        decision, exists = path.pop()
+        p, rest = float(instance.probability[decision.edge]), after.value if after else 0.0
+        if exists:
+            pay = 1.0 if instance.weight is None else float(instance.weight[decision.edge])
+            decision.success, decision.value = after, p * (pay + rest)
+            if p < 1:
+                path.append((decision, False))
+                break
+        else:
+            decision.failure = after
+            decision.value += (1 - p) * rest
+        after = decision
+    return after
+
+
+def _choice(player: Player, episode: Episode) -> int:
+    edge = player.choose(episode.residual, {} if player.compiled else episode.observation())
+    if not (0 <= edge < episode.instance.num_edges and episode.residual.alive[edge]):
+        raise PolicyError(
+            f"{player.name} on {episode.instance.name}, after the queries {episode.queries}:"
+            f" action {edge} is not in the residual graph"
+        )
+    return edge
+
+
+def _state(episode: Episode) -> bytes:
+    observation = episode.observation()
+    keys = ("action_mask", "source_patience", "target_patience")
+    return b"".join(observation[key].tobytes() for key in keys if key in observation)
+
+
+def _too_many_episodes(instance: Instance, name: str, played: int) -> OutOfReach:
+    return OutOfReach(
+        f"{instance.name}: {name} has too many possible episodes on these {instance.num_edges:,}"
+        f" edges: {played:,} of them used up max_queries. Try: memoryless=True if the policy keeps"
+        " no state, a larger max_queries, or qc_gym.evaluate"
+    )
