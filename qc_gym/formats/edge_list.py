@@ -79,8 +79,8 @@ def _no_probability(path: Path, unused: Sequence[str], weight: Column | None) ->
     names = [*unused, *([weight.name] if weight else [])]
     name = printable(names[0]) if names else "NAME"
     return InputError(
-        f"{path}: gives no probabilities. Name their column or attribute, as in --columns"
-        f" 'p={name}'; or use --arc-success P, with --directed arcs or --directed edges"
+        f"{path}: gives no probabilities of success. Name their column or attribute, as in"
+        f" --columns 'p={name}'; or use --arc-success P, with --directed arcs or --directed edges"
     )
 
 

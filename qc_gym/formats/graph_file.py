@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qc_gym.errors import InputError, note
-from qc_gym.formats import cells, column
+from qc_gym.formats import cells, column, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.column import Column
 from qc_gym.formats.edge_list import build_edges
@@ -105,6 +105,7 @@ def _columns(
     """The attributes that play `roles`, and the names of the others."""
     every_name = dict.fromkeys(name for record in records for name in record)
     names = [name for name in every_name if name not in _STRUCTURAL]
+    limits.check_limit(path, len(names), limits.MAX_COLUMNS, "attributes")
     found, doubt = match_names(names, roles, spec.by_name)
     if doubt:
         raise InputError(f"{path}: {doubt}. Choose one, as in --columns p=NAME")

@@ -11,7 +11,7 @@ from pathlib import Path
 from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
-from qc_gym.errors import InputError, printable
+from qc_gym.errors import InputError, note, printable
 from qc_gym.formats import graph_file, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graph_file import Attributes, GraphFile, label_from_json, label_to_json
@@ -112,6 +112,9 @@ class _Reader:
             raise self.error(f"gives {quoted(name)} a second value")
 
     def apply_defaults(self) -> None:
+        defaults = sum(bool(key.get("default")) for key in self.keys.values())
+        values = defaults * (len(self.nodes) + len(self.edges))
+        limits.check_limit(self.path, values, limits.MAX_CELLS, "default values")
         for key_id, key in self.keys.items():
             scope = key.get("for", "all")
             for tag, records in (("node", self.nodes.values()), ("edge", self.edges)):
@@ -140,11 +143,7 @@ def parse_graphml(text: str, path: Path) -> GraphFile:
     def edge_place(row: int) -> str:
         return f"{path}, line {reader.edge_lines[row] + blank_lines}"
 
-    labels: dict[str, Hashable] = {}
-    for name, node in reader.nodes.items():
-        place = f"{path}, node {quoted(name)}"
-        typed = node.pop(_LABEL, None)
-        labels[name] = name if typed is None else label_from_json(parse_json(typed, path), place)
+    labels = _labels(reader.nodes, path)
     nodes = {labels[name]: node for name, node in reader.nodes.items()}
     if len(nodes) < len(labels):
         raise InputError(f"{path}: two nodes have the same {_LABEL}")
@@ -158,6 +157,23 @@ def parse_graphml(text: str, path: Path) -> GraphFile:
     return GraphFile(
         nodes, reader.edges, edge_place, directed, attributes, attributes.get(_VERSION)
     )
+
+
+def _labels(nodes: dict[str, Attributes], path: Path) -> dict[str, Hashable]:
+    """Each node's label, by its id."""
+    # igraph numbers its nodes n0, n1, … and keeps the user's labels in an attribute.
+    if nodes and all(name == f"n{position}" for position, name in enumerate(nodes)):
+        for key in ("name", "label"):
+            given = {name: node[key] for name, node in nodes.items() if key in node}
+            if len(set(given.values())) == len(nodes):
+                note(f'{path}: took the nodes\' labels from their attribute "{key}"')
+                return given
+    return {
+        name: label_from_json(parse_json(node[_LABEL], path), f"{path}, node {quoted(name)}")
+        if _LABEL in node
+        else name
+        for name, node in nodes.items()
+    }
 
 
 def graphml_text(instance: Instance, path: Path) -> str:

@@ -95,7 +95,8 @@ def _read_header(row: Row, kind: Kind, spec: ColumnSpec) -> Layout | None:
     columns, doubt = match_names(row.cells, kind.roles, spec.by_name)
     others = [i for i, name in enumerate(row.cells) if name and i not in columns.values()]
     unnamed_ends = [role for role in "uv" if role not in columns and role not in spec.by_name]
-    is_plain = row.mark is Mark.NONE and not any(map(cells.is_result, row.cells))
+    has_data = any(cells.is_number(cell) or cells.is_result(cell) for cell in row.cells)
+    is_plain = row.mark is Mark.NONE and not has_data
     if (
         kind is not PAIR_TABLE
         and kind.completing in columns
@@ -214,7 +215,9 @@ def _guess_edges(table: _Columns, width: int) -> Layout | None:
     p = third if third in likely else likely[0]
     u, v, *extra = (index for index in table if index != p)
     doubt = None
-    if any(index in numeric for index in extra) or (p != third and (extra or len(likely) > 1)):
+    rivals = len(fractional) > 1 or any(index in numeric for index in extra)
+    if rivals or (p != third and extra):
         doubt = f"there is no header, and its {len(table)} columns can be read in several ways"
-    unusual = p != third or bool(extra)
+    could_be_pairs = len(table[u]) > 1 and all(map(cells.blood_type, table[u] + table[v]))
+    unusual = p != third or bool(extra) or could_be_pairs
     return Layout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=unusual, doubt=doubt)

@@ -47,7 +47,9 @@ def read_wmd(text: str, path: Path, options: Options) -> Instance:
     numbers = [str(node + 1) for node in range(heading.nodes)]
     altruists = {str(number) for number, name in heading.names.items() if _ALTRUIST.search(name)}
     pool = None if options.arc_success is not None else _pool_beside(path, numbers, options)
-    altruists.update(pool.altruists if pool else ())
+    # Without the .dat, an altruist shows as a node whose incoming arcs all weigh 0.
+    by_weight = np.setdiff1d(ends[~is_real, 1], ends[is_real, 1])
+    altruists.update(pool.altruists if pool else (numbers[node] for node in by_weight))
     is_pair = np.array([number not in altruists for number in numbers], bool)
     labels = list(itertools.compress(numbers, is_pair))
     arcs.note_altruists(path, heading.nodes - len(labels))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qc_gym.errors import InputError, note
 from qc_gym.formats import limits, rows
-from qc_gym.formats.cells import quoted
+from qc_gym.formats.cells import is_number, quoted
 from qc_gym.formats.column import Column
 from qc_gym.formats.headers import IGNORED, ColumnSpec, Kind, fits, normalised
 from qc_gym.formats.layout import Layout, find_layout
@@ -35,11 +35,15 @@ class _Reading:
     """One way to read the file: a sheet of a workbook, or text split at one delimiter."""
 
     file: str
-    row_word: str
+    is_sheet: bool
     sample: list[Row]
     rest: Iterator[Row]
     layout: Layout | None
     spaced: bool
+
+    @property
+    def row_word(self) -> str:
+        return "row" if self.is_sheet else "line"
 
     def place(self, line: int) -> str:
         return f"{self.file}, {self.row_word} {line}"
@@ -83,7 +87,7 @@ def read_table(
 
 
 def _begin(
-    file: str, word: str, all_rows: Iterator[Row], kinds: Sequence[Kind], spec: ColumnSpec,
+    file: str, is_sheet: bool, all_rows: Iterator[Row], kinds: Sequence[Kind], spec: ColumnSpec,
     spaced: bool = False,
 ) -> _Reading:  # fmt: skip
     sample: list[Row] = []
@@ -95,7 +99,9 @@ def _begin(
         wanted -= row.mark is not Mark.COMMENT
         if not wanted:
             break
-    return _Reading(file, word, sample, all_rows, find_layout(sample, kinds, spec, spaced), spaced)
+    return _Reading(
+        file, is_sheet, sample, all_rows, find_layout(sample, kinds, spec, spaced), spaced
+    )
 
 
 def _sheets(
@@ -105,7 +111,7 @@ def _sheets(
 
     found = sheets(data, path, wanted)
     readings = {
-        name: _begin(f"{path}, sheet {quoted(name)}", "row", sheet, kinds, spec)
+        name: _begin(f"{path}, sheet {quoted(name)}", True, sheet, kinds, spec)
         for name, sheet in found.items()
     }
     filled = {name: each.quality()[0] for name, each in readings.items() if each.quality()[1]}
@@ -131,7 +137,7 @@ def _splittings(
         if not spaced:
             limits.check_limit(path, text.count(each), limits.MAX_CELLS, "cells")
         try:
-            reading = _begin(str(path), "line", rows.split(text, each, path), kinds, spec, spaced)
+            reading = _begin(str(path), False, rows.split(text, each, path), kinds, spec, spaced)
         except InputError as error:  # quotes that are sound under one delimiter break under another
             failure = failure or error
             continue
@@ -183,6 +189,7 @@ def _gather(reading: _Reading, layout: Layout, spec: ColumnSpec) -> Table:
     targets = [(texts[role].append, index) for role, index in layout.columns.items()]
     lines = array("i")
     doubtful: dict[int, bool] = {}  # for a row that may be a comment: whether it looks like data
+    remark_line = None
     shared: dict[str, str] = {}  # one string for each spelling, however often it comes
     for line, cells, mark in itertools.chain(reading.sample[layout.start :], reading.rest):
         if mark is Mark.COMMENT or cells == names:
@@ -192,6 +199,8 @@ def _gather(reading: _Reading, layout: Layout, spec: ColumnSpec) -> Table:
         if len(cells) != layout.width:
             if mark is Mark.NONE or doubtful[len(lines)]:
                 _check_width(reading, layout, line, cells)
+                if len(cells) > layout.width and not cells[layout.width].startswith("#"):
+                    remark_line = remark_line or line
             cells = cells + [""] * (layout.width - len(cells))
         for append, index in targets:
             append(shared.setdefault(cells[index], cells[index]))
@@ -204,6 +213,8 @@ def _gather(reading: _Reading, layout: Layout, spec: ColumnSpec) -> Table:
     columns = {role: column(role, index) for role, index in layout.columns.items()}
     if doubtful:
         columns = _settle_doubtful_rows(columns, layout, doubtful)
+    if remark_line:
+        note(f"{reading.place(remark_line)}: did not use cells beside the table, here or below")
     if layout.guessed:
         role_at = {index: role for role, index in layout.columns.items()}
         order = ",".join(role_at.get(index, IGNORED) for index in range(layout.width))
@@ -214,9 +225,15 @@ def _gather(reading: _Reading, layout: Layout, spec: ColumnSpec) -> Table:
 
 
 def _check_width(reading: _Reading, layout: Layout, line: int, cells: list[str]) -> None:
-    too_long = len(cells) > layout.width and not cells[layout.width].startswith("#")
-    # Between spaces an empty cell leaves no trace, so the others may have shifted.
-    if too_long or (reading.spaced and len(cells) < layout.width):
+    """Refuse a row whose cells may have shifted. A remark beside the table is harmless."""
+    beyond = cells[layout.width :]
+    if reading.is_sheet or (beyond and beyond[0].startswith("#")):
+        return
+    # A delimiter inside a label or a number pushes a number, or a label's end, off the table.
+    ends_in_label = layout.width - 1 in map(layout.columns.get, ("u", "v", "id"))
+    pushed = beyond and (ends_in_label or any(map(is_number, beyond)))
+    # Between spaces an empty cell leaves no trace either.
+    if pushed or reading.spaced:
         raise InputError(
             f"{reading.place(line)}: has {len(cells)} cell{'s' * (len(cells) > 1)} where the table"
             f" has {layout.width}. Put quotes around a cell that holds the delimiter, and a #"

@@ -119,6 +119,27 @@ def test_a_large_variant_gets_a_policy_that_suits_it(run, suite, policy):
     assert run(qc_gym.suite(suite)[0])["policy"] == policy
 
 
+@pytest.mark.parametrize("refuses", [None, "to load", "to prepare"])
+def test_learned_answers_a_large_graph_unless_it_refuses(run, monkeypatch, refuses):
+    class Learned(qc_gym.Policy):
+        name = "learned"
+
+        def __init__(self):
+            if refuses == "to load":
+                raise qc_gym.InputError("needs torch")
+
+        def prepare(self, instance):
+            if refuses == "to prepare":
+                raise qc_gym.InputError("was not trained for this")
+
+        def __call__(self, observation):
+            return 0
+
+    monkeypatch.setattr(advice, "registered_name", lambda name: name)
+    monkeypatch.setattr(advice, "Player", lambda name: Player({"learned": Learned}.get(name, name)))
+    assert run(qc_gym.suite("kidney-100")[0])["policy"] == ("scaling" if refuses else "learned")
+
+
 @pytest.mark.usefixtures("without_learned")
 def test_a_failure_is_evidence_under_uncertain_pra(run):
     pool = "id,patient,donor,pra\nhub,A,B,0.5\nx,B,A,0\ny,B,A,0\n"

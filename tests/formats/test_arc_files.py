@@ -86,6 +86,14 @@ def test_a_broken_wmd_is_refused(load, wmd, message):
         load(wmd, "pool.wmd", arc_success=0.5)
 
 
+def test_an_altruist_shows_by_its_arcs_whatever_its_name(load):
+    assert load(WMD.replace("Alturist", "Pair"), "pool.wmd", arc_success=1).labels == (
+        "1",
+        "2",
+        "3",
+    )
+
+
 def test_the_dat_of_another_pool_is_refused(load, tmp_path):
     (tmp_path / "pool.dat").write_text(DAT + "5,O,O,0,0.05,1,0\n")
     with pytest.raises(InputError, match="does not list the pairs 1 to 4"):

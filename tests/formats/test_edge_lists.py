@@ -48,6 +48,7 @@ AS_PEOPLE_SAVE_IT = {
     "unknown names for the ends": "worker,job,p\n" + BODY,
     "reordered": "p,v,u\n0.45,007,José\n0.333,NA,007\n1,7,NA\n",
     "extra columns": ",u,note,v,p\n0,José,,007,0.45\n1,007,x y,NA,0.333\n2,NA,3,7,1\n",
+    "a remark beside the table": CLEAN.replace("0.45", "0.45,,ask again"),
     "no header": BODY,
     "no header, reordered": "0.45,José,007\n0.333,007,NA\n1,NA,7\n",
     "titles": "Edges from source to target\nExported,2024-01-31\n\n" + CLEAN,
@@ -106,7 +107,9 @@ def test_a_clean_file_needs_no_note(load):
         ("a,a,0.5\n", "line 1: .*self-loop"),
         ("u,v,p\na,b,0.5\nb,a,0.6\n", "line 3: .*0.6 here and 0.5 at .*line 2"),
         ("u,v,p\na,b,0,5\n", "line 2: has 4 cells where the table has 3"),
+        ("p,u,v\n0.5,a,Smith, J\n", "line 2: has 4 cells where the table has 3"),
         ("a,b,0,5\n", "line 1: .*several ways.*--columns"),
+        ("0,0.5,0.2\n0.5,0,0.1\n0.2,0.1,0\n", "line 1: .*several ways"),
         ("a,b,oops\nb,c,0.5\n", "line 1: .*neither a known header nor valid"),
         ("a,b,nan\nb,c,0.5\n", "line 1: "),
         ("a,b\nb,c,0.5\n", "line 1: "),
@@ -196,6 +199,8 @@ def test_weights_are_read_beside_probabilities(load, content, options, weights):
     [
         ("u,v,weight\na,b,0.5\n", [("a", "b", 0.5)], "--columns p=weight"),
         ("u,v,p,gain\na,b,0.5,3\n", [("a", "b", 0.5)], 'did not use the column "gain"'),
+        ("u,v,p\na,b,1,sure\n", [("a", "b", 1)], "line 2: did not use cells beside"),
+        ("A,B,0.05\nB,A,0.05\n", [("A", "B", 0.05)], "read as --columns u,v,p"),
         ("u,v,p\na,b,0\nb,c,0.5\n", [("b", "c", 0.5)], "dropped 1 edge with p = 0"),
         ("u,v,p\n#a,b,0.5\nb,c,0.5\n", [("b", "c", 0.5)], "line 2: skipped as a comment"),
         ("u,v,p\n#1,#2,0.5\nb,#1,1\n", [("#1", "#2", 0.5), ("b", "#1", 1)], "read as data"),
@@ -221,6 +226,13 @@ def test_labels_stay_as_typed(load, rows, label):
 @pytest.mark.parametrize("content", ["a,b,0.5\n", "A,B,0.5\nB,A,0.5\n", "0,a,0.5\n", "0 1 0.5\n"])
 def test_one_edge_needs_no_header_even_if_its_ends_spell_blood_types(load, content):
     assert load(content).probability.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    "content", ["p,q,0.5\nq,r,1\n", "u,v,0.5\nv,p,1\n", "from to 1\nto prob 1\n"]
+)
+def test_labels_that_spell_column_names_make_no_header(load, content):
+    assert load(content).num_edges == 2
 
 
 def test_a_header_alone_is_a_graph_with_no_edges(load):

@@ -90,6 +90,12 @@ def test_a_later_version_asks_for_an_upgrade(load):
         load(text.replace('"version": 1', '"version": 2'), "a.json")
 
 
+def test_numbered_graphml_nodes_take_their_names(load, rows):
+    graph = nx.Graph([("n0", "n1", {"p": 0.5})])
+    nx.set_node_attributes(graph, {"n0": "Ada", "n1": "Bo"}, "name")
+    assert rows(load(*graphml(graph))) == [("Ada", "Bo", 0.5)]
+
+
 def test_d3_links_may_count_positions(load, rows):
     document = {
         "nodes": [{"name": "a"}, {"name": "b"}],
