@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# On Python 3.11 this release has a CPU build; an unpinned torch brings gigabytes of CUDA.
+TORCH ?= torch==2.13.0
+
+.PHONY: run test benchmarks
+
+run: .venv/.core
+	$(BIN)/qc-gym evaluate --suite kidney-100 --episodes 100
+
+test: .venv/.all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n 2
+
+benchmarks: .venv/.all
+	for name in engine environments harness scale solver agent loading; do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.all: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(TORCH) --editable ".[train,cluster,test]"
+	touch $@ .venv/.core
