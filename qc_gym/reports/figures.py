@@ -14,7 +14,7 @@ from qc_gym.errors import printable
 from qc_gym.reports.tables import Estimate, Summary
 
 _INK, _BLUE, _ORANGE, _GREY = "#1c2630", "#0072b2", "#d55e00", "#5b6875"
-_SERIES_COLOURS = (
+SERIES_COLOURS = (
     _BLUE,
     _ORANGE,
     "#009e73",
@@ -28,7 +28,7 @@ _SERIES_COLOURS = (
 _SERIES_MARKERS = "os^Dv"
 _WIDTH = 4.6
 _LONGEST_NAME = 22
-_STYLE = {
+STYLE = {
     "font.size": 9.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "text.parse_math": False,
@@ -53,7 +53,7 @@ def figures(summary: Summary) -> dict[str, str]:
         drawings["instances"] = _instances
     drawings["convergence"] = _convergence
     svgs = {}
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for name, draw in drawings.items():
             text = io.StringIO()
@@ -145,7 +145,7 @@ def _convergence(summary: Summary) -> Figure:
     lines = []
     for index, estimates in enumerate(series, -1):
         mean, reach = np.array([(each.mean, each.reach or 0) for each in estimates]).T
-        colour = _SERIES_COLOURS[index % len(_SERIES_COLOURS)] if index >= 0 else _INK
+        colour = SERIES_COLOURS[index % len(SERIES_COLOURS)] if index >= 0 else _INK
         marker = _SERIES_MARKERS[index % len(_SERIES_MARKERS)]
         lines += axes.plot(episodes, mean, color=colour, marker=marker, ms=3, linewidth=1.2)
         if len(episodes) > 1:

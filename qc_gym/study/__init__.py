@@ -1,0 +1,1 @@
+"""The experiments of Molinaro and Ravi's paper, run through the harness."""
