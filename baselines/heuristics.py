@@ -6,7 +6,7 @@ no tie. A query costs O(the degrees of the nodes it touched + their logarithm).
 """
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.residual import Residual, degree, in_units
+from qc_gym.engine.residual import Residual, in_units
 from qc_gym.engine.scoring import scoring_policy
 
 
@@ -25,7 +25,8 @@ def lowest_probability(residual: Residual, edge: int) -> float:
 @inlined
 def degree_sum(residual: Residual, edge: int) -> float:
     """Pendant first, then the lowest sum of the ends' degrees."""
-    return degree(residual, residual.ends[edge, 0]) + degree(residual, residual.ends[edge, 1])
+    u, v = residual.ends[edge, 0], residual.ends[edge, 1]
+    return residual.nodes[u].degree + residual.nodes[v].degree
 
 
 @inlined

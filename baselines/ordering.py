@@ -65,7 +65,7 @@ def _by_blood_type(instance: Instance) -> Order:
     first, second = types[instance.ends.T]
     in_block = first == 4 * (second % 4) + second // 4
     # In a bipartite block the nodes that take turns are those of the lower type.
-    leader = np.where(first < second, *instance.ends.T)
+    leader = np.where(first < second, instance.ends[:, 0], instance.ends[:, 1])
     leader = np.where(first == second, instance.ends.min(axis=1), leader)
     return _order(np.argsort(np.where(in_block, leader, instance.num_nodes), kind="stable"), 0)
 

@@ -1,5 +1,7 @@
 """Timing two things side by side, and printing the outcome."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 
@@ -15,6 +17,12 @@ def fastest(
             job()
             best[index] = min(best[index], clock() - start)
     return best
+
+
+def peak_memory(script: str) -> float:
+    """The most megabytes that a new Python process holds while running `script`. Linux only."""
+    report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(subprocess.check_output([sys.executable, "-c", script + report]).split()[-1]) / 1024
 
 
 def duration(seconds: float) -> str:

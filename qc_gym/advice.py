@@ -55,7 +55,7 @@ def _ask(player: Player, instance: Instance, history: list[tuple[int, bool]], se
     episode = player.new_episode(instance)
     episode.reset()
     keeps_state = not hasattr(player.policy, "act_batch")
-    with seeded_globals(seed, instance, 0), player._blame(instance, lambda: "asked what is next"):
+    with seeded_globals(seed, instance, 0), player.blame(instance, lambda: "asked what is next"):
         player.begin(instance, episode.residual, seed, 0)
         for edge, exists in history:
             if keeps_state:

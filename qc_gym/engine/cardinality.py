@@ -163,14 +163,14 @@ def maximum_matching(graph: Graph, matching: Matching) -> int:
     for node in range(graph.tally[0].nodes):
         if vertices[node].mate >= 0:
             continue
-        best, fewest = -1, len(graph.nodes)
+        mate, edge, fewest = -1, -1, len(graph.nodes)
         for at in live_arcs(graph, node):
             other = graph.arcs[at].node
             options = graph.nodes[other].degree if vertices[other].mate < 0 else fewest
             if options < fewest:
-                best, fewest = np.int64(at), options
-        if best >= 0:
-            _pair(vertices, node, graph.arcs[best].node, graph.arcs[best].edge)
+                mate, edge, fewest = other, graph.arcs[at].edge, options
+        if mate >= 0:
+            _pair(vertices, node, mate, edge)
             size += 1
     return size + _augment_fully(graph, matching)
 

@@ -5,6 +5,7 @@ compiled functions again. Ours is stamped with every file the function's module 
 a closure by what it closes over.
 """
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -57,7 +58,7 @@ def bind(function: Any, *arguments: Any) -> Callable[..., Any]:
 def _compile(function: Any, **options: bool) -> Any:
     _packages.add(function.__module__.partition(".")[0])
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    callees = [cell for cell in cells if isinstance(cell, Dispatcher)]
+    callees: list[Any] = [cell for cell in cells if isinstance(cell, Dispatcher)]
     cacheable = all(isinstance(callee._cache, _Cache) for callee in callees)
     if cells and cacheable:
         names = [
@@ -65,15 +66,17 @@ def _compile(function: Any, **options: bool) -> Any:
             for cell in cells
         ]
         function.__qualname__ += "_" + hashlib.sha256(repr(names).encode()).hexdigest()[:12]
-    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **options)
+    jit: Any = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **options)
     # Compiled callers get a twin with no wrapper for Python, which is half of the compile time.
     dispatcher, twin = jit()(function), jit(no_cpython_wrapper=True)(function)
     dispatcher.get_call_template = functools.partial(_call_template, twin)
     dispatcher.get_overload = twin.get_overload
     if cacheable:
         modules = {function.__module__}.union(*(callee._cache.modules for callee in callees))
-        dispatcher._cache = _Cache(function, frozenset(modules), "")
-        twin._cache = _Cache(function, frozenset(modules), ".callee")
+        # Numba raises if it finds no folder to write to. Each process then compiles for itself.
+        with contextlib.suppress(RuntimeError):
+            dispatcher._cache = _Cache(function, frozenset(modules), "")
+            twin._cache = _Cache(function, frozenset(modules), ".callee")
     return dispatcher
 
 
@@ -105,7 +108,7 @@ class _Cache(caching.FunctionCache):
 
 @functools.cache
 def _announce() -> None:
-    print("qc-gym: compiling for this machine. Later runs start at once.", file=sys.stderr)
+    print("qc-gym: compiling for this machine. It takes up to a minute, once.", file=sys.stderr)
 
 
 @functools.cache

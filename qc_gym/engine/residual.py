@@ -97,15 +97,22 @@ def in_units(probability: float) -> int:
 
 
 @inlined
+def _checked(residual: Residual, node: int) -> int:
+    if not 0 <= node < residual.tally[0].nodes:
+        raise IndexError("there is no node of that index")
+    return node
+
+
+@inlined
 def degree(residual: Residual, node: int) -> int:
     """How many edges of the residual graph touch the node."""
-    return residual.nodes[node].degree
+    return residual.nodes[_checked(residual, node)].degree
 
 
 @inlined
 def expected_degree(residual: Residual, node: int) -> float:
     """The sum of p over the edges of the residual graph that touch the node."""
-    return residual.nodes[node].mass / UNIT
+    return residual.nodes[_checked(residual, node)].mass / UNIT
 
 
 @inlined

@@ -16,7 +16,7 @@ def stack(state: Any, count: int) -> Any:
 
 
 def view(batch: Any, index: int) -> Any:
-    """One state of a batch, sharing its memory. `row` does the same in compiled code."""
+    """One state of a batch, sharing its memory."""
     if isinstance(batch, np.ndarray):
         return batch[index]
     return type(batch)(*(view(part, index) for part in batch))
@@ -28,8 +28,7 @@ def _row_type(batch: Any) -> Any:
     return types.BaseTuple.from_types([_row_type(part) for part in batch], batch.instance_class)
 
 
-@intrinsic
-def row(typing_context: Any, batch: Any, index: Any) -> Any:
+def _row(typing_context: Any, batch: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def take(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
@@ -41,3 +40,7 @@ def row(typing_context: Any, batch: Any, index: Any) -> Any:
         return take(signature.args[0], arguments[0])
 
     return _row_type(batch)(batch, types.intp), generate
+
+
+row: Any = intrinsic(_row)
+"""`row(batch, index)`: `view`, for compiled code."""

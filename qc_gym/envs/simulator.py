@@ -49,7 +49,7 @@ class Simulator:
         self.count, self.capacity = count, source.capacity
         self.raises = invalid_action == "raise"
         self.max_nodes = max(source.nodes, 2 * self.capacity)
-        self.observation_space = observation_space(
+        self.observation_space: Any = observation_space(
             self.capacity, self.max_nodes, source.weights, source.patience
         )
         self.action_space = spaces.Discrete(self.capacity)

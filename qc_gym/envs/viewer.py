@@ -61,8 +61,8 @@ def draw(axes: Any, instance: Instance, status: NDArray[np.int8], positions: Any
     for kind, style in _LINES.items():
         segments = positions[instance.ends[status == kind]]
         faint = kind == Status.OPEN and instance.num_edges > 200
-        label = f"{kind.name.lower()} ({len(segments)})"
-        axes.add_collection(LineCollection(segments, label=label, alpha=1 - 0.6 * faint, **style))
+        title = f"{kind.name.lower()} ({len(segments)})"
+        axes.add_collection(LineCollection(segments, label=title, alpha=1 - 0.6 * faint, **style))
     matched = np.isin(np.arange(instance.num_nodes), instance.ends[status == Status.MATCHED])
     labelled = instance.num_nodes <= _MOST_LABELS
     fill = np.where(matched, "#b9dcf2", "white")

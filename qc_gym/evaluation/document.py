@@ -46,7 +46,7 @@ def describe(findings: Sequence[Findings], names: Sequence[str], optimal: str | 
     """The `instances` and the summaries across them. `optimal` names the policy that gave OPT."""
     layout = Layout(len(names))
     estimates = [each.estimates(layout) for each in findings]
-    instances = []
+    instances: list[Document] = []
     for found, own in zip(findings, estimates, strict=True):
         instance = found.instance
         block = _block(own, names, optimal, found.linear_program is not None)

@@ -93,7 +93,8 @@ def evaluate(
         if "patience" in found.instance.variants and not found.instance.pra_spread:
             found.linear_program = linear_program(found.instance)[0]
     document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
-    document |= describe(findings, [player.name for player in players], exact and exact.name)
+    names = [player.name for player in players]
+    document |= describe(findings, names, exact.name if exact else None)
     result = Result(document | {"versions": _versions()})
     if out is not None:
         result.replay = _replay(instances[0], players, seed)

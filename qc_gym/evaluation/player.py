@@ -39,7 +39,7 @@ class Player:
         if instance is self.instance:
             return
         self.instance = None
-        with self._blame(instance, lambda: "while preparing"):
+        with self.blame(instance, lambda: "while preparing"):
             if self.compiled:
                 self._memory = self.policy.memory(instance)
             elif hasattr(self.policy, "prepare"):
@@ -75,7 +75,7 @@ class Player:
         """Play the harness's episode of this number to its end."""
         episode.reset(seed, number)
         residual = episode.residual
-        with self._blame(episode.instance, lambda: _moment(number, len(episode.queries))):
+        with self.blame(episode.instance, lambda: _moment(number, len(episode.queries))):
             self.begin(episode.instance, residual, seed, number)
             while not episode.done:
                 episode.query(self.choose(residual, episode.observation()))
@@ -83,7 +83,7 @@ class Player:
     def outcomes(self, instance: Instance, seed: int, numbers: range) -> Outcomes:
         """Play these episodes by the fastest way that the policy allows."""
         if self.compiled:
-            with self._blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
+            with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
                 return play_compiled(self.policy, instance, seed, numbers)
         with seeded_globals(seed, instance, numbers.start):
             if hasattr(self.policy, "act_batch"):
@@ -99,7 +99,7 @@ class Player:
         self.prepare(instance)
         episodes = Episodes(instance, len(numbers), getattr(self.policy, "capacity", None))
         episodes.reset(seed, numbers.start)
-        with self._blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
+        with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
             while len(rows := episodes.unfinished()):
                 actions = self.policy.act_batch(episodes.observations(rows))
                 try:
@@ -112,7 +112,7 @@ class Player:
         return episodes.tally["value"].copy(), episodes.tally["queries"].astype(np.float64)
 
     @contextlib.contextmanager
-    def _blame(self, instance: Instance, moment: Any) -> Iterator[None]:
+    def blame(self, instance: Instance, moment: Any) -> Iterator[None]:
         try:
             yield
         except IllegalQuery as error:

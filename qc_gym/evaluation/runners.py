@@ -48,7 +48,7 @@ def run_chunks(
     yield from map(here, itertools.islice(chunks, 1))
     if workers > 1 and all(player.compiled for player in players):
         with futures.ThreadPoolExecutor(workers) as pool:
-            yield from _in_order(functools.partial(pool.submit, here), chunks, lambda: workers)
+            yield from _in_order(lambda chunk: pool.submit(here, chunk), chunks, lambda: workers)
         return
     if workers > 1 and not any(getattr(each.policy, "single_process", False) for each in players):
         try:

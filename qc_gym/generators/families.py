@@ -212,7 +212,7 @@ FAMILIES: dict[str, type[Generator]] = {
 
 def _range(name: str, given: Any, most: float) -> Range:
     try:
-        low, high = (given, given) if isinstance(given, numbers.Real) else given
+        low, high = [given] * 2 if np.ndim(given) == 0 else given
         if 0 <= low <= high <= most:
             return low, high
     except (TypeError, ValueError):

@@ -64,7 +64,8 @@ def pair_table(sensitised: bool, balanced: bool) -> PairTable:
 
 
 def type_shares(table: PairTable) -> NDArray[np.float64]:
-    return np.bincount(table.type, np.diff(table.cumulative, prepend=0), PAIR_TYPES)
+    chances = np.diff(table.cumulative, prepend=0)
+    return np.bincount(table.type, chances, PAIR_TYPES).astype(np.float64)
 
 
 @functools.cache
@@ -73,7 +74,7 @@ def pool_capacity(pairs: int, sensitised: bool, balanced: bool) -> int:
 
     The edge count is a quadratic in the pool's shares q of pair types, and by Sanov's theorem
     shares as far out as q have a chance of about exp(−pairs·KL(q)). So tilt q toward more edges
-    until that is 1e-7, which leaves a margin for the "about". A test checks the result by simulation.
+    until that is 1e-7, which leaves a margin. A test checks the result by simulation.
     """
     usual = type_shares(pair_table(sensitised, balanced))
     shares, tilt = usual, 1 / math.sqrt(pairs)

@@ -30,10 +30,15 @@ def test_a_users_score_gives_the_queries_of_its_python_twin(depends_on):
 
 def test_a_score_that_is_nan_or_out_of_bounds_is_an_error():
     def broken(residual, edge):
-        return math.nan if len(residual.alive) == 3 else residual.probability[edge + 1000]
+        if len(residual.alive) == 3:
+            return math.nan
+        if len(residual.alive) == 6:
+            return residual.probability[edge + 1000]
+        return qc_gym.expected_degree(residual, -1)
 
     policy = qc_gym.scoring_policy(broken)
     with pytest.raises(qc_gym.PolicyError, match=r"broken on triangle.*NaN"):
         qc_gym.evaluate(TRIANGLE, [policy], 1)
-    with pytest.raises(qc_gym.PolicyError, match="IndexError"):
-        qc_gym.evaluate(qc_gym.generators.Complete(4)(0), [policy], 1)
+    for nodes in (4, 5):
+        with pytest.raises(qc_gym.PolicyError, match="IndexError"):
+            qc_gym.evaluate(qc_gym.generators.Complete(nodes)(0), [policy], 1)
