@@ -17,6 +17,7 @@ from typing import Any
 import numba
 from numba.core import caching
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
 _packages = {"qc_gym"}
@@ -75,8 +76,8 @@ def _compile(function: Any, **options: bool) -> Any:
         modules = {function.__module__}.union(*(callee._cache.modules for callee in callees))
         # Numba raises if it finds no folder to write to. Each process then compiles for itself.
         with contextlib.suppress(RuntimeError):
-            dispatcher._cache = _Cache(function, frozenset(modules), "")
-            twin._cache = _Cache(function, frozenset(modules), ".callee")
+            dispatcher._cache = _Cache(function, frozenset(modules), "", options["_nrt"])
+            twin._cache = _Cache(function, frozenset(modules), ".callee", options["_nrt"])
     return dispatcher
 
 
@@ -89,9 +90,11 @@ def _call_template(dispatcher: Any, arguments: Any, keywords: Any) -> Any:
 
 
 class _Cache(caching.FunctionCache):
-    def __init__(self, function: Callable[..., Any], modules: frozenset[str], suffix: str) -> None:
+    def __init__(
+        self, function: Callable[..., Any], modules: frozenset[str], suffix: str, allocates: bool
+    ) -> None:
         super().__init__(function)
-        self.modules = modules
+        self.modules, self._allocates = modules, allocates
         self._cache_file = caching.IndexDataCacheFile(
             self.cache_path, self._impl.filename_base + suffix, _stamp(modules)
         )
@@ -100,7 +103,12 @@ class _Cache(caching.FunctionCache):
         return signature, codegen.magic_tuple()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        overload = super().load_overload(signature, context)
+        if self._allocates:
+            overload = super().load_overload(signature, context)
+        else:
+            # Numba would first import its whole compiler, a third of a small run's time.
+            rtsys.initialize(context)
+            overload = self._load_overload(signature, context)
         if overload is None:
             _announce()
         return overload
