@@ -1,6 +1,7 @@
 """Time and memory against the size of the graph. One core."""
 
 import numpy as np
+from scipy import sparse
 
 from benchmarks.timing import duration, fastest, peak_memory, print_header, print_row
 from qc_gym.engine.rollout import clairvoyant_values
@@ -17,6 +18,12 @@ def episode_times(play, small, large, episodes):
         lambda: play(small, 0, range(10 * episodes)), lambda: play(large, 0, range(episodes))
     )
     return short / episodes / 10, long / episodes
+
+
+def linear_pass(instance):
+    """A pass over the graph known to be linear, to show what the processor's caches alone add."""
+    matrix = sparse.csr_array((instance.probability, instance.ends.T), (instance.num_nodes,) * 2)
+    return lambda: sparse.csgraph.connected_components(matrix, directed=False)
 
 
 def main():
@@ -37,6 +44,9 @@ def main():
         for name, play in jobs.items():
             short, long = episode_times(play, small, large, 3)
             print_row([title, name, duration(short), duration(long), f"{long / short:.1f}×"])
+        short, long = fastest(linear_pass(small), linear_pass(large), rounds=10)
+        yardstick = "yardstick: SciPy's connected components"
+        print_row([title, yardstick, duration(short), duration(long), f"{long / short:.1f}×"])
 
     script = f"import qc_gym; qc_gym.evaluate(qc_gym.generators.Random(100_000)(0), {SCORING}, 4)"
     print(f"\nPeak memory of all five on the random graph of 100,000: {peak_memory(script):.0f} MB")

@@ -1,7 +1,10 @@
 """What we raise and warn about. Commands print these without a traceback."""
 
 import difflib
+import itertools
 import numbers
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 
@@ -19,7 +22,12 @@ class Note(UserWarning):
 
 
 def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=3)
+    """Warn, from the first line outside this package: that is the one the user wrote."""
+    modules = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+    ours = itertools.takewhile(lambda name: name.partition(".")[0] == "qc_gym", modules)
+    warnings.warn(message, Note, stacklevel=len(list(ours)) + 1)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

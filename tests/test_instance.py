@@ -46,9 +46,10 @@ def test_the_constructor_lets_no_bad_index_through(ends):
 
 
 def test_a_repeated_edge_counts_once_and_an_impossible_one_is_dropped_with_a_note():
-    with pytest.warns(Note, match="dropped 1 edge with p = 0"):
+    with pytest.warns(Note, match="dropped 1 edge with p = 0") as notes:
         instance = Instance.from_edges([("a", "b", 0.5), ("b", "a", 0.5), ("b", "c", 0)])
     assert (instance.labels, instance.num_edges) == (("a", "b", "c"), 1)
+    assert notes[0].filename == __file__
 
 
 def test_an_instance_cannot_be_changed_even_after_pickling():
