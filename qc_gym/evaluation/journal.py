@@ -63,26 +63,17 @@ class Journal:
 
     def __init__(self, folder: Path, request: dict[str, Any]) -> None:
         self._path = folder / "chunks.jsonl"
-        request = {"format": FORMAT} | request
-        manifest = folder / "run.json"
-        if not manifest.exists():
-            if self._path.exists() or (folder / "result.json").exists():
-                raise InputError(f"{folder}: holds results but no run.json. Choose another folder")
-            write_whole(manifest, json.dumps(request, indent=1))
         try:
-            earlier = dict(json.loads(manifest.read_bytes()))
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"{manifest}: cannot be read: {error}") from None
-        if differing := [key for key in request if earlier.get(key) != request[key]]:
-            raise InputError(
-                f"{folder}: holds a run with different {' and '.join(differing)} (see"
-                f" {manifest.name}). Repeat that command to go on with it, or choose another folder"
-            )
-        try:
+            folder.mkdir(parents=True, exist_ok=True)
             self._file = self._path.open("a+b")
         except OSError as error:
-            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
-        self._lock(folder)
+            raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+        try:
+            self._lock(folder)
+            self._claim(folder, {"format": FORMAT} | request)
+        except InputError:
+            self.close()
+            raise
 
     def _lock(self, folder: Path) -> None:
         if os.name != "posix":
@@ -92,10 +83,30 @@ class Journal:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            self.close()
             raise InputError(f"{folder}: another run is writing there now") from None
         except OSError:
             pass  # some network file systems have no locks
+
+    def _claim(self, folder: Path, request: dict[str, Any]) -> None:
+        manifest = folder / "run.json"
+        has_results = self._path.stat().st_size > 0 or (folder / "result.json").exists()
+        if not manifest.exists():
+            if has_results:
+                raise InputError(f"{folder}: holds results but no run.json. Choose another folder")
+            earlier = dict.fromkeys(request)
+        else:
+            try:
+                earlier = dict(json.loads(manifest.read_bytes()))
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"{manifest}: cannot be read: {error}") from None
+        # A run that failed before its first chunk leaves the folder free for the corrected command.
+        if not has_results and earlier.keys() == request.keys():
+            write_whole(manifest, json.dumps(request, indent=1))
+        elif differing := [key for key in request if earlier.get(key) != request[key]]:
+            raise InputError(
+                f"{folder}: holds a run with different {' and '.join(differing)} (see"
+                f" {manifest.name}). Repeat that command to go on with it, or choose another folder"
+            )
 
     def saved(self) -> Iterator[Moments]:
         """The chunks finished so far. From a torn or damaged line on, they are played again."""

@@ -91,6 +91,20 @@ def test_a_different_command_on_the_folder_is_refused(tmp_path, change):
     assert Result.load(tmp_path).to_dict() == first == evaluate(**request).to_dict()
 
 
+def test_a_run_that_failed_at_once_leaves_its_folder_free(tmp_path):
+    with pytest.raises(qc_gym.PolicyError):
+        evaluate(TRIANGLE, nth_legal(5), 10, out=tmp_path)
+    assert evaluate(TRIANGLE, nth_legal(0), 10, out=tmp_path).to_dict()["episodes"] == 10
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    def intruder(observation):
+        return evaluate(TRIANGLE, "maxP", out=tmp_path)
+
+    with pytest.raises(InputError, match="another run is writing"):
+        evaluate(TRIANGLE, intruder, 1, out=tmp_path)
+
+
 def test_a_cluster_gives_the_identical_result_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "mine.py").write_text(POLICY_FILE)
