@@ -52,3 +52,10 @@ def test_the_environments_docstring_runs():
     outcome = doctest.testmod(env)
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_the_readmes_table_is_what_make_run_prints(capsys):
+    [command] = re.findall(r"/qc-gym (.*)", (ROOT / "Makefile").read_text())
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(command.split())
+    assert f"```text\n{capsys.readouterr().out}```" in PAGES[0].read_text("utf-8")

@@ -18,7 +18,7 @@ def pictures(study: dict[str, Any]) -> Iterator[tuple[str, bytes]]:
     """Each figure's file name and content."""
     for draw in (_convergence, _matched_share, _lemma_8, _lemma_10):
         key, content = draw.__name__[1:], io.BytesIO()
-        with matplotlib.style.context(["default", STYLE]):
+        with matplotlib.style.context(["default", STYLE, {"text.parse_math": True}]):
             figure = Figure(figsize=(7, 3.3), dpi=110, layout="constrained")
             draw(figure, study[key])
             figure.savefig(content, format="png", metadata={"Software": None})
