@@ -1,4 +1,8 @@
-"""The exact solver: OPT, the value of every query and of any policy, and the policy `optimal`."""
+"""The exact solver: OPT, the value of every query and of any policy, and the policy `optimal`.
+
+No compiled function here returns an array: Numba turns a Ctrl-C that arrives before such a return
+into a SystemError. They write into arrays that they are given.
+"""
 
 from baselines.exact.budget import OutOfReach
 from baselines.exact.decisions import policy_value

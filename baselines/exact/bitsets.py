@@ -4,7 +4,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import compiled, inlined
+from qc_gym.engine.compiler import inlined, kernel
 
 WIDTH = 62
 """The most members a set can have: counting past the full set must not reach the sign bit."""
@@ -43,6 +43,17 @@ def count(members: int) -> int:
 
 
 @inlined
+def first_component(touching: NDArray[np.int64], members: int) -> int:
+    """Those connected to the lowest member, given the set that each one touches."""
+    reached = fresh = members & -members
+    while fresh and reached != members:
+        found = touching[lowest(fresh)] & members & ~reached
+        fresh = fresh & (fresh - 1) | found
+        reached |= found
+    return reached
+
+
+@inlined
 def scatter(key: int, slots: int) -> int:
     """A slot below `slots` that depends on every bit of `key`."""
     mixed = np.uint64(key) * _GOLDEN
@@ -70,9 +81,13 @@ def store(table: Table, state: int, value: float) -> None:
     entry.state, entry.value = state, value
 
 
-@compiled
 def look_up(table: Table, states: NDArray[np.int64]) -> NDArray[np.float64]:
     values = np.empty(len(states))
+    _look_up(table, states, values)
+    return values
+
+
+@kernel
+def _look_up(table: Table, states: NDArray[np.int64], values: NDArray[np.float64]) -> None:
     for index, state in enumerate(states):
         values[index] = table[find(table, state)].value
-    return values

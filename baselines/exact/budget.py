@@ -3,6 +3,7 @@
 from qc_gym.errors import InputError, whole_number
 
 MAX_STATES = 20_000_000
+"""Enough for any connected graph with d up to 13, and for every subset of 24 edges."""
 
 
 class OutOfReach(InputError):

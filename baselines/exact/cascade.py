@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.exact.bitsets import WIDTH, Table, find, lowest, scatter, several, single
+from baselines.exact.bitsets import WIDTH, Table, find, lowest, new_table, scatter, several, single
 from baselines.exact.chains import Skeleton
-from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.compiler import inlined
 
 _RECENT = np.dtype([("state", np.int64), ("taken", np.int64), ("value", np.float64)])
 _FRAME = np.dtype(
@@ -36,11 +36,11 @@ class Memory(NamedTuple):
     stack: NDArray[np.void]
 
 
-def new_memory(solved: Table) -> Memory:
+def new_memory(states: int) -> Memory:
     # States in mid-cascade far outnumber the rest, but are met in bursts, so a cache that forgets
     # saves nearly all that keeping them would. Forgetting changes no value.
-    recent = np.zeros(min(4 * len(solved), 2**17), _RECENT)
-    return Memory(solved, recent, np.zeros(WIDTH, _FRAME))
+    recent = np.zeros(max(min(8 * states, 2**15), states // 32), _RECENT)
+    return Memory(new_table(states), recent, np.zeros(WIDTH, _FRAME))
 
 
 @inlined
@@ -82,7 +82,7 @@ def sweep_once(
     return gain, offer, hub, state, taken, loose & ~(1 << start) | start_loose
 
 
-@kernel
+@inlined
 def settle(skeleton: Skeleton, memory: Memory, state: int, taken: int, loose: int) -> float:
     """OPT of a set of chains less its taken hubs, given OPT of its pendant-free subsets."""
     solved, recent, stack = memory

@@ -31,27 +31,37 @@ def find_chains(core: Component) -> tuple[Ints, list[Chain]]:
 
     A loop is cut in two at an extra hub, which makes a hub's degree its number of chains.
     """
-    edges_at: list[list[int]] = [[] for _ in core.nodes]
-    for edge, (u, v) in enumerate(core.ends.tolist()):
-        edges_at[u].append(edge)
-        edges_at[v].append(edge)
-    sum_of_ends = core.ends.sum(axis=1).tolist()
-    hubs, chains, walked = [int(core.degree.argmax())], [], set[int]()
+    degree, sum_of_edges = core.degree, np.zeros(len(core.nodes), np.int64)
+    np.add.at(sum_of_edges, core.ends.ravel(), np.arange(len(core.edges)).repeat(2))
+    hubs, chains, walked = [int(degree.argmax())], [], set[int]()
+    path = np.empty((2, len(core.edges) + 1), np.int64)
     for hub in hubs:
-        for first in edges_at[hub]:
+        for first in np.flatnonzero(core.ends.ravel() == hub) // 2:
             if first in walked:
                 continue
-            nodes, edges = [hub, sum_of_ends[first] - hub], [first]
-            while nodes[-1] != hub and len(edges_at[nodes[-1]]) == 2:
-                edges.append(sum(edges_at[nodes[-1]]) - edges[-1])
-                nodes.append(sum_of_ends[edges[-1]] - nodes[-1])
+            path[:, 0] = hub, first
+            length = _walk(core.ends, degree, sum_of_edges, path[0], path[1])
+            nodes, edges = path[0, : length + 1].copy(), path[1, :length].copy()
             cuts = [(0, 1), (1, len(edges))] if nodes[-1] == hub else [(0, len(edges))]
             for start, stop in cuts:
-                chains.append(Chain(np.array(nodes[start : stop + 1]), np.array(edges[start:stop])))
+                chains.append(Chain(nodes[start : stop + 1], edges[start:stop]))
                 walked.update((edges[start], edges[stop - 1]))
                 if nodes[stop] not in hubs:
-                    hubs.append(nodes[stop])
+                    hubs.append(int(nodes[stop]))
     return np.array(hubs), chains
+
+
+@kernel
+def _walk(ends: Ints, degree: Ints, sum_of_edges: Ints, nodes: Ints, edges: Ints) -> int:
+    """Go on from the first of `nodes` and `edges` to the next hub, and give the path's length."""
+    length = 0
+    while True:
+        edge = edges[length]
+        node = nodes[length + 1] = ends[edge, 0] + ends[edge, 1] - nodes[length]
+        length += 1
+        if node == nodes[0] or degree[node] != 2:
+            return length
+        edges[length] = sum_of_edges[node] - edge
 
 
 def skeleton_of(hubs: Ints, chains: list[Chain], probability: Floats) -> Skeleton:
@@ -65,7 +75,7 @@ def skeleton_of(hubs: Ints, chains: list[Chain], probability: Floats) -> Skeleto
 
 def crossing_of(probability: Floats, available: Floats) -> Floats:
     """The offer and gain of sweeping a whole chain: `[toward which end, is the start free]`."""
-    return sweep_both_ways(probability, available)[:, -2:]
+    return np.array([sweeps[-2:] for sweeps in sweep_both_ways(probability, available)])
 
 
 @kernel

@@ -47,7 +47,7 @@ def solve(
         if path.resolve() == file.resolve():
             raise InputError(f"{path}: the decision tree would replace the graph. Try another name")
     solver = Solver(instance, max_states=max_states)
-    with _progress("of the budget used" if instance.variants else "solved") as progress:
+    with _progress("solved, or of the budget used" if instance.variants else "solved") as progress:
         value = solver.solve(progress)
     if tree:
         document = decision_tree(solver)

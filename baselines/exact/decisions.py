@@ -14,6 +14,9 @@ from qc_gym.instance import Instance
 
 MAX_QUERIES = 300_000
 
+_MEMORYLESS = {"maxP", "minP", "minDeg", "minAvgDeg", "greedyW", "greedyP", "greedyPW"}
+"""The baselines that score the residual graph afresh at each query."""
+
 
 @dataclasses.dataclass(eq=False, slots=True)
 class Decision:
@@ -35,10 +38,11 @@ def policy_value(
         policy: a policy or its name, as for `qc_gym.evaluate`.
         memoryless: a promise that the policy's query depends on the observation alone. Episodes
             that reach the same residual graph then share what follows, which saves most of them.
+            It is known of the scoring baselines, and of policies that act on batches.
         max_queries: the most queries to make in all before raising `OutOfReach`.
     """
     max_queries = whole_number("max_queries", max_queries, 1)
-    root = explore(as_instance(instance), Player(policy), memoryless, max_queries)
+    root = explore(as_instance(instance), Player(policy), bool(memoryless), max_queries)
     return root.value if root else 0.0
 
 
@@ -48,7 +52,7 @@ def explore(
     """The policy's first decision. Each episode is played from its start, as the policy expects."""
     require_independent_edges(instance)
     episode = player.new_episode(instance)
-    memoryless = memoryless or hasattr(player.policy, "act_batch")
+    memoryless |= player.registered_as in _MEMORYLESS or hasattr(player.policy, "act_batch")
     known: dict[bytes, Decision] = {}
     path: list[tuple[Decision, bool]] = []
     for number in itertools.count():

@@ -11,17 +11,23 @@ from baselines.exact.component import Flags, Floats, Ints
 from qc_gym.engine.compiler import compiled, kernel
 
 
-@compiled
 def peel(ends: Ints, probability: Floats, alive: Flags, nodes: int) -> tuple[float, Flags, Floats]:
     """Query the hanging trees: the expected matches, the 2-core's edges and each availability."""
+    core, available = alive.copy(), np.ones(nodes)
+    return _peel(ends, probability, core, available), core, available
+
+
+@compiled
+def _peel(ends: Ints, probability: Floats, core: Flags, available: Floats) -> float:
+    nodes = len(available)
     degree = np.zeros(nodes, np.int64)
     xor_of_edges = np.zeros(nodes, np.int64)  # at degree 1, the edge itself
     for edge in range(len(ends)):
-        if alive[edge]:
+        if core[edge]:
             for node in ends[edge]:
                 degree[node] += 1
                 xor_of_edges[node] ^= edge
-    gain, core, available = 0.0, alive.copy(), np.ones(nodes)
+    gain = 0.0
     for node in range(nodes):
         leaf = node
         while degree[leaf] == 1:
@@ -35,51 +41,64 @@ def peel(ends: Ints, probability: Floats, alive: Flags, nodes: int) -> tuple[flo
             degree[parent] -= 1
             xor_of_edges[parent] ^= edge
             leaf = parent
-    return gain, core, available
+    return gain
 
 
-@kernel
-def sweep_prefixes(probability: Floats, available: Floats, sweeps: Floats) -> None:
+def sweep_prefixes(probability: Floats, available: Floats) -> Floats:
     """Sweep every prefix of a path back to its hub, node 0. Edge i joins nodes i and i + 1.
 
-    Row k + 1 of `sweeps` gets the offer and gain of the first k edges. Row 0 stands for a match on
-    the first edge: a sure offer, less the match that was counted already.
+    Row k + 1 is the offer and gain of the first k edges. Row 0 stands for a match on the first
+    edge: a sure offer, less the match that was counted already.
     """
-    earlier_offer, earlier_gain = sweeps[0, 0], sweeps[0, 1] = 1.0, -1.0
-    offer, gain = sweeps[1, 0], sweeps[1, 1] = 0.0, 0.0
-    for edge in range(len(probability)):
-        p = probability[edge] * available[edge + 1]
-        earlier_offer, offer = offer, p * earlier_offer + (1 - p) * offer
-        earlier_gain, gain = gain, p * (available[edge] + earlier_gain) + (1 - p) * gain
-        sweeps[edge + 2, 0], sweeps[edge + 2, 1] = offer, gain
-
-
-@compiled
-def sweep_both_ways(probability: Floats, available: Floats) -> Floats:
-    """`sweep_prefixes` toward a path's first node, and toward its last."""
-    sweeps = np.empty((2, len(probability) + 2, 2))
-    sweep_prefixes(probability, available, sweeps[0])
-    sweep_prefixes(probability[::-1].copy(), available[::-1].copy(), sweeps[1])
+    sweeps = np.zeros((len(probability) + 2, 2))
+    sweeps[0] = 1, -1
+    _sweep_prefixes(probability, available, sweeps)
     return sweeps
 
 
-@compiled
+@kernel
+def _sweep_prefixes(probability: Floats, available: Floats, sweeps: Floats) -> None:
+    for edge in range(len(probability)):
+        p, success, failure = (
+            probability[edge] * available[edge + 1],
+            sweeps[edge],
+            sweeps[edge + 1],
+        )
+        sweeps[edge + 2, 0] = p * success[0] + (1 - p) * failure[0]
+        sweeps[edge + 2, 1] = p * (available[edge] + success[1]) + (1 - p) * failure[1]
+
+
+def sweep_both_ways(probability: Floats, available: Floats) -> tuple[Floats, Floats]:
+    """`sweep_prefixes` toward a path's first node, and toward its last."""
+    backward = sweep_prefixes(probability[::-1].copy(), available[::-1].copy())
+    return sweep_prefixes(probability, available), backward
+
+
+def query_terms(probability: Floats) -> Floats:
+    """For a query on each edge of a chain and the two sweeps after it: the gain, and the chances
+    of an offer to the first hub, to the last, and to both."""
+    before, after = sweep_both_ways(probability, np.ones(len(probability) + 1))
+    first, last = before[:-1, 0], after[-2::-1, 0]
+    gain = before[:-1, 1], after[-2::-1, 1]
+
+    def terms(left: slice, right: slice, matches: int) -> Floats:
+        offers = first[left], last[right], first[left] * last[right]
+        return np.column_stack([matches + gain[0][left] + gain[1][right], *offers])
+
+    # A success leaves each side one edge shorter than a failure does.
+    early, late, p = slice(None, -1), slice(1, None), probability[:, None]
+    return p * terms(early, late, 1) + (1 - p) * terms(late, early, 0)
+
+
 def break_by_trees(probability: Floats, available: Floats) -> tuple[float, Floats]:
     """What follows if a hanging tree has taken one of a chain's inner nodes.
 
     Gives the expected gain, and `offers[i, j]`: the chance of a break whose sweeps make i offers
     to the first hub and j to the last. The sum is over the first node taken.
     """
-    length = len(probability)
-    before = sweep_both_ways(probability, np.ones(length + 1))[0]
-    after = sweep_both_ways(probability, available)[1]
-    gain, offers, intact = 0.0, np.zeros((2, 2)), 1.0
-    for node in range(1, length):
-        chance = intact * (1 - available[node])
-        intact *= available[node]
-        (left, left_gain), (right, right_gain) = before[node], after[length - node]
-        gain += chance * (left_gain + right_gain)
-        for i, first in enumerate((1 - left, left)):
-            for j, last in enumerate((1 - right, right)):
-                offers[i, j] += chance * first * last
-    return gain, offers
+    inner = available[1:-1]
+    chance = np.cumprod(available[:-2]) * (1 - inner)
+    left, left_gain = sweep_prefixes(probability, np.ones(len(available)))[1:-2].T
+    right, right_gain = sweep_both_ways(probability, available)[1][-3:0:-1].T
+    offers = np.einsum("n,in,jn->ij", chance, [1 - left, left], [1 - right, right])
+    return float((chance * (left_gain + right_gain)).sum()), offers

@@ -58,7 +58,7 @@ class Optimal(Policy):
             )
         actions = np.full(len(masks), -1)
         if not solver.instance.variants:
-            actions = _lowest_pendant(observations["source"], observations["target"], masks)
+            _lowest_pendant(observations["source"], observations["target"], masks, actions)
         for row in np.flatnonzero(actions < 0):
             observation = {key: array[row] for key, array in observations.items()}
             actions[row] = self._choice(solver, observation)
@@ -75,13 +75,14 @@ class Optimal(Policy):
 
 
 @compiled
-def _lowest_pendant(source: NDArray[Any], target: NDArray[Any], masks: NDArray[Any]) -> Ints:
-    """In each row, the lowest pendant edge or −1."""
+def _lowest_pendant(
+    source: NDArray[Any], target: NDArray[Any], masks: NDArray[Any], lowest: Ints
+) -> None:
+    """Write the lowest pendant edge of each row that has one."""
     if source.shape != masks.shape or target.shape != masks.shape:
         raise ValueError("an observation's arrays have one length")
     if min(source.min(), target.min()) < 0:
         raise ValueError("an observation's nodes are numbered from 0")
-    lowest = np.full(len(masks), -1)
     degree = np.empty(max(source.max(), target.max()) + 1, np.int32)
     for row, mask in enumerate(masks):
         degree[:] = 0
@@ -92,4 +93,3 @@ def _lowest_pendant(source: NDArray[Any], target: NDArray[Any], masks: NDArray[A
             if alive and (degree[source[row, edge]] == 1 or degree[target[row, edge]] == 1):
                 lowest[row] = edge
                 break
-    return lowest

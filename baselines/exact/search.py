@@ -10,6 +10,7 @@ from baselines.exact.bitsets import (
     Table,
     count,
     find,
+    first_component,
     from_flags,
     look_up,
     lowest,
@@ -19,7 +20,8 @@ from baselines.exact.bitsets import (
 )
 from baselines.exact.budget import Budget
 from baselines.exact.component import Component, Flags, Floats, Ints, Progress
-from qc_gym.engine.compiler import compiled, inlined, kernel
+from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.stream import Key, below, bits, uniform
 
 _BURST = 2**14
 _SMALL = 2**16
@@ -102,7 +104,9 @@ class Search:
         uneven the draws (Cauchy–Schwarz). We pad f2 for chance, and count each size apart.
         """
         plays = min(32 * math.isqrt(self._budget.limit), 2**18)
-        visits = _play_at_random(self._rules, self._whole, plays, np.random.default_rng(0))
+        visits = np.zeros((len(self._rules.ends) + 1, plays), np.int64)
+        for first in range(0, plays, _BURST):
+            _play_at_random(self._rules, self._whole, visits, first, min(first + _BURST, plays))
         fewest = 0.0
         for states in visits:
             times = np.unique(states[states != 0], return_counts=True)[1]
@@ -167,16 +171,6 @@ def _outcomes(rules: Rules, state: int, edge: int) -> tuple[int, int]:
 
 
 @inlined
-def _first_component(touching: Ints, alive: int) -> int:
-    reached = fresh = alive & -alive
-    while fresh and reached != alive:
-        found = touching[lowest(fresh)] & alive & ~reached
-        fresh = fresh & (fresh - 1) | found
-        reached |= found
-    return reached
-
-
-@inlined
 def _recall(table: Table, state: int, stack: Ints, depth: int) -> tuple[float, int]:
     """The value of a state, and the stack's depth: deeper if the state is yet to be solved."""
     entry = table[find(table, state)]
@@ -198,7 +192,7 @@ def _descend(rules: Rules, table: Table, stack: Ints, depth: int, most: int) -> 
         if solved == most:
             break
         alive = state & ((1 << len(rules.ends)) - 1)
-        first = _first_component(rules.touching, alive)
+        first = first_component(rules.touching, alive)
         best = 0.0
         if first != alive:
             for dropped in (first, alive ^ first):
@@ -219,28 +213,26 @@ def _descend(rules: Rules, table: Table, stack: Ints, depth: int, most: int) -> 
     return depth, solved
 
 
-@compiled
-def _play_at_random(rules: Rules, whole: int, plays: int, rng: np.random.Generator) -> Ints:
-    """`[size, play]`: the state with that many edges which a play of mostly failures met, or 0."""
-    visits = np.zeros((len(rules.ends) + 1, plays), np.int64)
+@kernel
+def _play_at_random(rules: Rules, whole: int, visits: Ints, first_play: int, stop: int) -> None:
+    """Set `visits[size, play]` to the state with that many edges in a play of mostly failures."""
     every_edge = (1 << len(rules.ends)) - 1
-    for play in range(plays):
-        state = whole
+    for play in range(first_play, stop):
+        state, key, draw = whole, bits(Key(0), play), 0
         while state:
             alive = state & every_edge
             visits[count(alive), play] = state
-            first = _first_component(rules.touching, alive)
+            first = first_component(rules.touching, alive)
             if first != alive:
                 smaller = first if 2 * count(first) < count(alive) else alive ^ first
                 state = _capped(rules, state ^ smaller)
                 continue
             # Most states lie where few nodes have left, so a failure that ends one is drawn again.
             for _ in range(1 + play % 8):
-                edges = alive
-                for _ in range(int(rng.random() * count(alive))):
+                edges, draw = alive, draw + 2
+                for _ in range(below(key, draw, count(alive))):
                     edges &= edges - 1
                 matched, failed = _outcomes(rules, state, lowest(edges))
                 if single(alive & ~failed):
                     break
-            state = matched if rng.random() < 0.05 else failed
-    return visits
+            state = matched if uniform(key, draw + 1) < 0.05 else failed

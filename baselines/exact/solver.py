@@ -28,7 +28,7 @@ from qc_gym.instance import Instance
 _FEW_EDGES = 14
 """Up to here, solving every subset takes no longer than finding the chains."""
 
-_QUICK_EFFORT = 40_000_000
+_QUICK_EFFORT = 50_000_000
 _QUICK_SEARCH = 300_000
 
 _TIE = 1e-13

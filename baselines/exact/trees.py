@@ -28,6 +28,7 @@ class Spread:
         self.gain = 0.0
         self.states: Ints = np.array([state])
         self.chances: Floats = np.ones(1)
+        self._room = np.empty(_BURST, np.int64), np.empty(_BURST)
 
     def look_at_trees(
         self,
@@ -76,11 +77,21 @@ class Spread:
         found: list[tuple[Ints, Floats]] = []
         for start in range(0, len(self.states), _BURST):
             some = slice(start, start + _BURST)
-            swept, states, chances = _sweep_outcomes(
-                self._skeleton, self.states[some], self.chances[some], affected, odds, lost, taken
+            burst = (
+                self._skeleton,
+                self.states[some],
+                self.chances[some],
+                affected,
+                odds,
+                lost,
+                taken,
             )
+            swept, count = _sweep_outcomes(*burst, *self._room)
+            if count > len(self._room[0]):
+                self._room = np.empty(4 * count, np.int64), np.empty(4 * count)
+                _sweep_outcomes(*burst, *self._room)
             self.gain += swept
-            found.append((states, chances))
+            found.append((self._room[0][:count].copy(), self._room[1][:count].copy()))
             if sum(len(states) for states, _ in found) > 2 * len(found[0][0]):
                 found = [_merged(found)]
         self.states, self.chances = _merged(found) if len(found) > 1 else found[0]
@@ -103,7 +114,10 @@ def _sweep_outcomes(
     odds: Floats,
     lost: Ints,
     newly_taken: Ints,
-) -> tuple[float, Ints, Floats]:
+    settled: Ints,
+    settled_chances: Floats,
+) -> tuple[float, int]:
+    """Gives the gain and the number of settled states, of which it writes as many as fit."""
     # A sweep only removes chains, so taking the largest state first merges all ways into it.
     heap = [(0, 0, 0, 0.0) for _ in range(0)]
     for index, state in enumerate(states):
@@ -118,7 +132,7 @@ def _sweep_outcomes(
             heap.append((-rest, taken, loose, chances[index] * odds[outcome]))
     heapq.heapify(heap)
 
-    gain, settled, settled_chances = 0.0, [], []
+    gain, count = 0.0, 0
     while heap:
         negated, taken, loose, chance = heapq.heappop(heap)
         while heap and heap[0][0] == negated and heap[0][1] == taken:
@@ -132,6 +146,7 @@ def _sweep_outcomes(
             if offer > 0:
                 heapq.heappush(heap, (-rest, taken | 1 << hub, loose, chance * offer))
         else:
-            settled.append(-negated)
-            settled_chances.append(chance)
-    return gain, np.array(settled), np.array(settled_chances)
+            if count < len(settled):
+                settled[count], settled_chances[count] = -negated, chance
+            count += 1
+    return gain, count

@@ -1,4 +1,6 @@
 import random
+import signal
+import sys
 
 import networkx as nx
 import pytest
@@ -6,7 +8,7 @@ import pytest
 import qc_gym
 from baselines.exact import Optimal, OutOfReach, Solver, policy_value
 from qc_gym import InputError, Instance
-from tests.baselines.exact.brute_force import subdivided, with_probabilities, with_trees
+from tests.baselines.exact.brute_force import any_links, subdivided, with_probabilities, with_trees
 
 
 def sparse(d, edges=None):
@@ -52,8 +54,24 @@ def test_a_large_d_is_refused_before_any_solving(d):
         Solver(sparse(d))
 
 
-def test_d_12_and_any_24_edges_are_within_the_default_budget():
-    assert Solver(sparse(12)).states < 8_000_000
+def most_states(d):
+    return round(((5 + 5**0.5) / 2) ** d + ((5 - 5**0.5) / 2) ** d) - 1
+
+
+@pytest.mark.parametrize("d", [2, 3, 5, 8, 13])
+def test_hubs_of_degree_3_give_the_closed_form_number_of_states(d):
+    assert Solver(sparse(d)).states == most_states(d)
+
+
+def test_no_shape_has_more_states_than_hubs_of_degree_3():
+    rng = random.Random(0)
+    for _ in range(50):
+        instance = with_probabilities(subdivided(any_links(rng), 40, rng), rng)
+        if (d := instance.num_edges - instance.num_nodes) > 0:
+            assert Solver(instance).states <= most_states(d)
+
+
+def test_any_24_edges_are_within_the_default_budget():
     assert Solver(dense(8, 24)).states == Solver(dense(8, 24, weights=True)).states == 2**24
 
 
@@ -117,6 +135,26 @@ def test_an_interrupted_solve_leaves_no_wrong_value(instance):
     with pytest.raises(KeyboardInterrupt):
         exact.solve(interrupt)
     assert exact.value() == Solver(instance).value()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
+@pytest.mark.parametrize("instance", [rooted(sparse(6)), dense(8, 18).with_patience(3)])
+def test_ctrl_c_inside_compiled_code_is_a_keyboard_interrupt(instance):
+    value = Solver(instance).value()
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+
+    def solve_until_interrupted(seconds):
+        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+        while True:
+            assert Solver(instance).value() == value
+
+    try:
+        for moment in range(1, 13):
+            with pytest.raises(KeyboardInterrupt):
+                solve_until_interrupted(0.005 * moment)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
 
 
 def test_quick_reach_tells_seconds_from_minutes():

@@ -8,28 +8,18 @@ import numpy as np
 import pytest
 
 import qc_gym
-from baselines.exact import OutOfReach, Solver, policy_value
+from baselines.exact import OutOfReach, Solver, decisions, policy_value
 from qc_gym import InputError, Instance, PolicyError
+from qc_gym.engine.episode import Episode
 from qc_gym.evaluation.bounds import linear_program
 from tests.baselines.exact.brute_force import SHAPES, with_probabilities
-
-HEURISTICS = ["maxP", "minP", "minDeg", "minAvgDeg", "batchSM", "batchWSM", "SWMq", "SWMp"]
+from tests.cases import PAPER, exact_clairvoyant, first_legal
 
 
 def scenarios(instance):
     for exists in itertools.product([False, True], repeat=instance.num_edges):
         if chance := math.prod(np.where(exists, instance.probability, 1 - instance.probability)):
             yield np.array(exists), chance
-
-
-def clairvoyant_bound(instance):
-    weight = np.ones(instance.num_edges) if instance.weight is None else instance.weight
-    total = 0
-    for exists, chance in scenarios(instance):
-        graph = nx.Graph()
-        graph.add_weighted_edges_from(zip(*instance.ends[exists].T, weight[exists], strict=True))
-        total += chance * sum(graph.edges[e]["weight"] for e in nx.max_weight_matching(graph))
-    return total
 
 
 class Alternating:
@@ -63,8 +53,8 @@ def test_every_heuristic_is_at_most_opt_which_is_at_most_the_clairvoyant_bound(s
     rng = random.Random(shape)
     instance = with_probabilities(SHAPES[shape](7, rng), rng)
     opt = Solver(instance).value()
-    assert max(policy_value(instance, name) for name in HEURISTICS) <= opt + 1e-11
-    assert opt <= clairvoyant_bound(instance) + 1e-11
+    assert max(policy_value(instance, name) for name in PAPER) <= opt + 1e-11
+    assert opt <= exact_clairvoyant(instance) + 1e-11
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -76,20 +66,38 @@ def test_with_weights_and_patience_opt_lies_between_the_policies_and_each_bound(
     opt = Solver(instance).value()
     for name in ("greedyW", "greedyP", "greedyPW", "minAvgDeg", "batchSM"):
         assert policy_value(instance, name) <= opt + 1e-11
-    assert opt <= clairvoyant_bound(instance) + 1e-11
+    assert opt <= exact_clairvoyant(instance) + 1e-11
     assert opt <= linear_program(instance)[0] + 1e-7
 
 
-def test_merging_episodes_keeps_the_value_and_reaches_further():
-    small = with_probabilities(nx.petersen_graph(), random.Random(1)).with_patience(2)
-    merged = policy_value(small, "minAvgDeg", memoryless=True)
-    assert merged == pytest.approx(policy_value(small, "minAvgDeg"), abs=1e-11)
+@pytest.mark.parametrize("name", sorted(decisions._MEMORYLESS))
+def test_merging_episodes_keeps_a_scoring_baselines_value(name, monkeypatch):
+    instance = with_probabilities(nx.wheel_graph(6), random.Random(1), weights=True)
+    instance = instance.with_patience(3)
+    merged = policy_value(instance, name)
+    monkeypatch.setattr(decisions, "_MEMORYLESS", set())
+    assert merged == pytest.approx(policy_value(instance, name), abs=1e-11)
 
+
+def test_merging_episodes_reaches_further():
     path = Instance.from_edges((at, at + 1, 0.5) for at in range(60))
     with pytest.raises(OutOfReach, match="memoryless=True"):
-        policy_value(path, "maxP", max_queries=10_000)
-    merged = policy_value(path, "maxP", memoryless=True, max_queries=10_000)
+        policy_value(path, first_legal, max_queries=5_000)
+    merged = policy_value(path, first_legal, memoryless=True, max_queries=5_000)
     assert merged == pytest.approx(Solver(path).value(), abs=1e-11)
+
+
+def test_regrets_add_up_to_what_a_policy_loses():
+    instance = with_probabilities(nx.wheel_graph(5), random.Random(1))
+    oracle, expected = Solver(instance), 0
+    for exists, chance in scenarios(instance):
+        episode = Episode(instance)
+        while not episode.done:
+            edge = first_legal(episode.observation())
+            expected += chance * oracle.regrets(episode.observation())[edge]
+            episode.query(edge, exists[edge])
+    assert expected > 1e-3
+    assert expected == pytest.approx(oracle.value() - policy_value(instance, first_legal))
 
 
 def test_a_random_policy_is_refused():

@@ -1,6 +1,5 @@
 import json
 import random
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -18,8 +17,7 @@ from tests.baselines.exact.brute_force import (
     with_probabilities,
     with_trees,
 )
-
-DATA = Path(__file__).parents[4] / "shared" / "data"
+from tests.cases import SHARED, needs_shared
 
 
 def exactly(value):
@@ -133,12 +131,12 @@ def test_unit_weights_and_ample_patience_are_the_base_problem():
     assert Solver(dressed).query_values().tolist() == Solver(instance).query_values().tolist()
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the shared data is absent")
+@needs_shared
 def test_opt_agrees_with_an_independent_implementation():
-    expected = json.loads((DATA / "expected.json").read_text())
+    expected = json.loads((SHARED / "expected.json").read_text())
     optima = {name: facts["optimum"] for name, facts in expected.items() if "optimum" in facts}
     assert len(optima) == 6
-    assert {name: Solver(qc_gym.load(DATA / name)).value() for name in optima} == exactly(optima)
+    assert {name: Solver(qc_gym.load(SHARED / name)).value() for name in optima} == exactly(optima)
 
 
 def test_certain_edges_give_the_maximum_matching():
@@ -159,6 +157,22 @@ def test_opt_of_a_large_graph_satisfies_the_recurrence_and_ignores_numbering(mon
     rows = [(*instance.edge_labels(edge)[::-1], p) for edge, p in enumerate(instance.probability)]
     monkeypatch.setattr("baselines.exact.trees._BURST", 7)
     assert Solver(Instance.from_edges(rows[::-1])).value() == exactly(exact.value())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_long_chains_lose_nothing_when_their_queries_are_thinned(seed, monkeypatch):
+    rng = random.Random(seed)
+    graph = subdivided(list(nx.complete_bipartite_graph(3, 3).edges), 2_000, rng)
+    instance = with_probabilities(graph, rng)
+    exact = Solver(instance)
+    values = exact.query_values()
+    for edge in [exact.best_query(), *rng.sample(range(2_000), 5)]:
+        p, apart = instance.probability[edge], ~np.isin(instance.ends, instance.ends[edge]).any(1)
+        success, failure = 1 + exact.value(apart), exact.value(np.arange(2_000) != edge)
+        assert values[edge] == exactly(p * success + (1 - p) * failure)
+    monkeypatch.setattr("baselines.exact.core._candidates", lambda terms: terms)
+    assert Solver(instance).value() == exactly(exact.value())
+    assert values.max() == exactly(exact.value())
 
 
 def path_value(edges, p):
