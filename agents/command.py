@@ -1,0 +1,110 @@
+"""`qc-gym train`. PyTorch is imported only once there is something to train."""
+
+import dataclasses
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agents import folder
+from agents.checkpoint import LAST, Checkpoint, read_checkpoint
+from agents.extra import require_train_extra
+from agents.settings import Settings
+from qc_gym.cli import options
+from qc_gym.cli.file_options import FileOptions, takes_file_options
+from qc_gym.errors import InputError, printable
+from qc_gym.reports.terminal import estimate_text
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@takes_file_options
+def train(
+    env: Annotated[
+        list[str] | None,
+        _flag(
+            "ID",
+            "Kidney-v0 by default. Options may follow, as in 'Kidney-v0 pairs=50'. Repeat to mix.",
+        ),
+    ] = None,
+    instance: Annotated[list[Path] | None, _flag("FILE", "A graph or pool; repeat to mix.")] = None,
+    out: Annotated[
+        Path | None, _flag("DIR", "The run's folder: runs/1, runs/2, … by default.")
+    ] = None,
+    seed: Annotated[int | None, _flag("S", "Decides every random draw; 0 by default.")] = None,
+    steps: Annotated[int | None, _flag("N", "The budget, in states learnt from.")] = None,
+    minutes: Annotated[float | None, _flag("M", "The budget, in time.")] = None,
+    teacher: Annotated[
+        str | None, _flag("NAME", "The warm start's: hindsight, optimal or any other policy.")
+    ] = None,
+    warm_share: Annotated[
+        float | None, _flag("F", "The warm start's share of the budget: 0 is PPO alone, 1 no PPO.")
+    ] = None,
+    layers: Annotated[int | None, _flag("L", "The network's depth.")] = None,
+    init: Annotated[
+        str | None, _flag("PATH", "Start from this checkpoint, or from learned.")
+    ] = None,
+    validations: Annotated[int | None, _flag("N", "How often to validate; 5 by default.")] = None,
+    episodes: Annotated[
+        int | None, _flag("K", "In each validation. The closing table has three times as many.")
+    ] = None,
+    device: Annotated[str | None, _flag("NAME", "PyTorch's: cpu by default, cuda, mps, …")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in --out.")
+    ] = False,
+    patience: options.PatienceFlag = None,
+    pra_spread: options.PraSpread = None,
+    as_json: options.AsJson = False,
+    *,
+    file_options: FileOptions,
+) -> None:
+    """Train a graph network: a warm start, then MaskablePPO on the regret reward."""
+    flags: dict[str, Any] = locals() | {
+        "instance": [str(path.resolve()) for path in instance or ()]
+    }
+    given = {name: flags[name] for name in vars(Settings()) if flags[name] not in (None, [], {})}
+    require_train_extra("training")
+    if resume and overwrite:
+        raise InputError("give --resume or --overwrite, not both")
+    out = folder.resumed_folder(out) if resume else folder.new_folder(out, overwrite)
+    last = read_checkpoint(out / LAST) if resume else None
+    settings = _resumed_settings(out, last, given) if last else Settings(**given)
+
+    from agents.training import Training
+
+    training, place = Training(settings, out, last), printable(shlex.quote(str(out)))
+    print(f"Training on {printable(training.problem.name)} in {place}", file=sys.stderr)
+    try:
+        result = training.run()
+    except KeyboardInterrupt:
+        print(f"Stopped. Go on with: qc-gym train --resume --out {place}", file=sys.stderr)
+        raise
+    if as_json:
+        options.print_json(result.to_dict() | {"out": str(out)})
+        return
+    values = {name: entry["mean"] for name, entry in result.to_dict()["summary"].items()}
+    rival = max(list(values)[1:], key=values.__getitem__)
+    print(f"\n{result}\n")
+    for name in dict.fromkeys(["minAvgDeg", rival]):
+        print(f"agent − {name} = {estimate_text(result.compare('agent', name))}")
+    print(f"\nScore it elsewhere: qc-gym evaluate --policy {place} --instance FILE")
+
+
+def _resumed_settings(out: Path, last: Checkpoint, given: dict[str, Any]) -> Settings:
+    if not {"settings", "record", "instances", "stage"} <= last.facts.keys():
+        raise InputError(f"{out / LAST}: holds weights but no run. Try: --init {out / LAST}")
+    if last.facts["settings"].keys() != vars(Settings()).keys():
+        raise InputError(f"{out / LAST}: has other settings than this qc-gym's. Try: --init {out}")
+    settings = Settings(**last.facts["settings"])
+    for name, value in given.items():
+        if name != "device" and value != getattr(settings, name):
+            raise InputError(
+                f"{out}: --resume keeps the run's settings, and {name} differs. It began as:"
+                f" {settings.command()}. To train it further in another way: --init {out}"
+            )
+    return dataclasses.replace(settings, **given)

@@ -1,0 +1,103 @@
+"""A row of WIDTH floats as one value, which compiled code keeps in vector registers.
+
+Numba's loops over so short a row spend their time on set-up and on trips to memory, and so do
+calls to BLAS. LLVM splits these vectors to suit whichever processor it compiles for.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 32
+
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_ZEROS = ir.Constant(_VECTOR, [0.0] * WIDTH)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Lanes("lanes")
+_operation: Any = intrinsic  # callers leave out the typing context, which would confuse mypy
+
+
+def _address(context: Any, builder: Any, kind: Any, row: Any) -> Any:
+    assert (kind.dtype, kind.ndim, kind.layout) == (types.float32, 1, "C")
+    data = context.make_array(kind)(context, builder, row).data
+    return builder.bitcast(data, _VECTOR.as_pointer())
+
+
+@_operation
+def zeros(typing_context: Any) -> Any:
+    return _LANES(), lambda *_: _ZEROS
+
+
+@_operation
+def load(typing_context: Any, row: Any) -> Any:
+    """The first WIDTH floats of a contiguous row, which must have as many."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, row, arguments[0]), align=4)
+
+    return _LANES(row), generate
+
+
+@_operation
+def store(typing_context: Any, row: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[1], _address(context, builder, row, arguments[0]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(row, _LANES), generate
+
+
+@_operation
+def add(typing_context: Any, first: Any, second: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda _, builder, __, arguments: builder.fadd(*arguments)
+
+
+@_operation
+def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    """total + factor · lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_ZEROS, arguments[1], cgutils.int32_t(0))
+        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, WIDTH), [0] * WIDTH)
+        factors = builder.shuffle_vector(first, first, everywhere)
+        product = builder.fmul(factors, arguments[2], flags=["contract"])
+        return builder.fadd(arguments[0], product, flags=["contract"])
+
+    return _LANES(_LANES, types.float32, _LANES), generate
+
+
+@_operation
+def where_positive(typing_context: Any, test: Any, lanes: Any) -> Any:
+    """`lanes` where `test` is above 0, and 0 elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", arguments[0], _ZEROS), arguments[1], _ZEROS)
+
+    return _LANES(_LANES, _LANES), generate
+
+
+@_operation
+def dot(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms, count = builder.fmul(*arguments), WIDTH
+        while count := count // 2:
+            kind = ir.VectorType(cgutils.int32_t, count)
+            halves = [ir.Constant(kind, list(range(at, at + count))) for at in (0, count)]
+            terms = builder.fadd(*(builder.shuffle_vector(terms, terms, half) for half in halves))
+        return builder.extract_element(terms, cgutils.int32_t(0))
+
+    return types.float32(_LANES, _LANES), generate

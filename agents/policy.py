@@ -1,0 +1,99 @@
+"""Trained networks as policies: `learned`, and checkpoints by their paths."""
+
+import functools
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.checkpoint import read_checkpoint
+from agents.extra import require_train_extra
+from agents.graphs import rows_of
+from agents.inference import Weights, aligned, best_actions
+from qc_gym.instance import Instance
+from qc_gym.policy import Observation, Policy
+
+SHIPPED = Path(__file__).with_name("weights")
+_VARIANT_KEYS = {"weights": "weight", "patience": "source_patience"}
+
+
+def takes_pendants_first(keys: Collection[str]) -> bool:
+    """Whether an observation with these keys is of a problem in which that is a sound habit."""
+    return not any(key in keys for key in _VARIANT_KEYS.values())
+
+
+class NetworkPolicy(Policy):
+    """Queries the edge that a graph network scores highest."""
+
+    name = "agent"
+
+    def __init__(self, weights: Weights, pendant_first: bool) -> None:
+        self.weights, self.pendant_first = Weights(*map(_aligned_copy, weights)), pendant_first
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NetworkPolicy, (self.weights, self.pendant_first)
+
+    @classmethod
+    def load(cls, path: Path) -> "NetworkPolicy":
+        checkpoint = read_checkpoint(path)
+        return cls(checkpoint.weights(), bool(checkpoint.facts["pendant_first"]))
+
+    def __call__(self, observation: Observation) -> int:
+        return int(self.act_batch(observation)[0])
+
+    def act_batch(self, observations: Observation) -> NDArray[np.int64]:
+        return best_actions(self.weights, rows_of(observations), self.pendant_first)
+
+
+def _aligned_copy(array: NDArray[np.float32]) -> NDArray[np.float32]:
+    copy = aligned(array.size).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
+class Learned(Policy):
+    """The edge that a trained graph network scores highest.
+
+    One network plays every problem with neither weights nor patience. Weights, patience and the
+    two together each have their own.
+    """
+
+    name = "learned"
+
+    def __init__(self) -> None:
+        self._variants: tuple[str, ...] | None = None
+
+    def prepare(self, instance: Instance) -> None:
+        # An observation's keys would not tell unit weights, or ample patience, from the real thing.
+        self._variants = instance.variants
+
+    def __call__(self, observation: Observation) -> int:
+        return int(self.act_batch(observation)[0])
+
+    def act_batch(self, observations: Observation) -> NDArray[np.int64]:
+        shown = tuple(variant for variant, key in _VARIANT_KEYS.items() if key in observations)
+        return _shipped(shown if self._variants is None else self._variants).act_batch(observations)
+
+
+def shipped_path(variants: Collection[str]) -> Path:
+    name = "-".join(variant for variant in _VARIANT_KEYS if variant in variants) or "plain"
+    return SHIPPED / f"{name}.safetensors"
+
+
+@functools.cache
+def _shipped(variants: tuple[str, ...]) -> NetworkPolicy:
+    return NetworkPolicy.load(shipped_path(variants))
+
+
+def load_policy(path: Path) -> Any:
+    """The policy in a run's folder, a safetensors file or a Stable-Baselines3 zip, else None."""
+    if path.suffix.lower() == ".zip" and path.is_file():
+        require_train_extra(f"{path}: a Stable-Baselines3 model")
+        from agents.zipped import load_zipped
+
+        return load_zipped(path)
+    if path.suffix.lower() == ".safetensors" or (path.is_dir() and any(path.glob("*.safetensors"))):
+        return NetworkPolicy.load(path)
+    return None

@@ -1,0 +1,75 @@
+"""The second stage: MaskablePPO on the regret reward."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from agents.expected_regret import ExpectedRegret
+from agents.graph_policy import GraphPolicy
+from agents.hindsight import Hindsight
+from agents.problem import Problem
+from agents.vec_env import NativeVecEnv
+
+ROUND_STEPS = 4096
+ROUND_SLOTS = 2**25
+"""A round's buffer holds at most this many edge slots, which bounds its memory."""
+ROUND_LENGTH = 32
+BATCH_SIZE = 256
+EPOCHS = 1
+GAE_LAMBDA = 0.85
+RATE = 3e-3
+"""At the start. It falls linearly to 0."""
+
+
+class _OwnRates(MaskablePPO):
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        """The actor and the critic have different rates, which `Reinforcement` sets."""
+
+
+class Reinforcement:
+    name = "PPO"
+
+    def __init__(self, policy: GraphPolicy, problem: Problem, seed: int, budget: int) -> None:
+        # Even a small budget of steps gets a fair number of rounds.
+        room = min(ROUND_STEPS, ROUND_SLOTS // problem.capacity, budget // 32)
+        count = 2 ** (max(room // ROUND_LENGTH, 1).bit_length() - 1)
+        self._steps = count * ROUND_LENGTH
+        envs: VecEnv = NativeVecEnv(problem.env_id, count, reward="regret", **problem.options)
+        if problem.variants <= {"weights"}:
+            envs = ExpectedRegret(envs, Hindsight(problem.max_nodes, problem.capacity), seed)
+        self._model = _OwnRates(
+            GraphPolicy,
+            VecNormalize(envs, norm_obs=False, gamma=1.0),
+            n_steps=ROUND_LENGTH,
+            batch_size=min(BATCH_SIZE, self._steps),
+            n_epochs=EPOCHS,
+            gamma=1.0,
+            gae_lambda=GAE_LAMBDA,
+            seed=seed % 2**32,
+            device=policy.device,
+        )
+        envs.seed(seed)
+        self._model.policy, self._network = policy, policy.network
+        self._model.set_logger(Logger(None, []))
+        parts = self._network.actor, self._network.critic
+        policy.optimizer = torch.optim.Adam([{"params": part.parameters()} for part in parts])
+        self.optimizers = [policy.optimizer]
+
+    def round(self, seed: int, progress: float, most_steps: int) -> tuple[int, dict[str, float]]:
+        """Play one buffer and learn from it. Returns its steps, and figures for the log."""
+        actor, critic = self.optimizers[0].param_groups
+        critic["lr"] = RATE * (1 - progress)
+        # The actor gives the critic a head start, and takes smaller steps the sharper it is.
+        actor["lr"] = critic["lr"] * min(20 * progress, 1) / self._network.sharpness.item()
+        model = self._model.learn(self._steps, reset_num_timesteps=False, log_interval=2**62)
+        figures = {
+            name.replace("train/", "ppo/"): float(value)
+            for name, value in model.logger.name_to_value.items()
+        }
+        if model.ep_info_buffer:
+            figures["ppo/regret"] = -float(np.mean([each["r"] for each in model.ep_info_buffer]))
+        return self._steps, figures

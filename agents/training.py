@@ -1,0 +1,250 @@
+"""The training recipe: a warm start, then PPO, keeping whichever checkpoint validates best."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import torch
+from rich.console import Console
+from rich.progress import Progress
+from torch.utils.tensorboard import SummaryWriter
+
+from agents import folder
+from agents.checkpoint import BEST, LAST, Checkpoint, read_checkpoint, write_checkpoint
+from agents.curve import draw_curve
+from agents.graph_policy import GraphPolicy
+from agents.policy import NetworkPolicy, shipped_path
+from agents.problem import Problem, seed_for
+from agents.reinforcement import Reinforcement
+from agents.settings import DEFAULT_ENV, Settings
+from agents.teachers import HINDSIGHT
+from agents.validation import BASELINE, Validation, final_test
+from agents.warm_start import WarmStart
+from qc_gym.atomic import write_whole
+from qc_gym.errors import InputError, printable
+from qc_gym.evaluation.result import Result
+from qc_gym.formats import load
+from qc_gym.inputs import with_variants
+from qc_gym.reports.terminal import estimate_text
+
+Stage = WarmStart | Reinforcement
+_UNBOUNDED = 2**62
+
+
+@dataclasses.dataclass
+class Record:
+    """How far a run has come."""
+
+    steps: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    validated_at: float = 0.0
+    """The share of the budget that had been spent at the last validation."""
+    history: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+
+
+class Training:
+    """A run in the folder `out`: a new one, or one that goes on from the checkpoint `last`."""
+
+    def __init__(self, settings: Settings, out: Path, last: Checkpoint | None = None) -> None:
+        self.settings, self.out, self._last = settings, out, last
+        self.record = Record(**last.facts["record"]) if last else Record()
+        instances = [load(path, **settings.file_options) for path in settings.instance]
+        instances = [
+            with_variants(each, settings.patience, settings.pra_spread) for each in instances
+        ]
+        self._digests = [instance.digest for instance in instances]
+        if last and last.facts["instances"] != self._digests:
+            raise InputError(
+                f"{', '.join(settings.instance)}: changed since the run in {out} began"
+            )
+        self.problem = problem = Problem(settings.env or [DEFAULT_ENV] * (not instances), instances)
+
+        # The defaults take about the same time whatever the graphs' size.
+        edges = problem.mean_edges
+        self.steps = settings.steps or math.ceil(round(1.2e8 / (250 + 0.6 * edges), -3)) or 1000
+        self.episodes = settings.episodes or min(math.ceil(7e8 / (300 + edges) ** 2) + 4, 2000)
+        self.teacher = settings.teacher or HINDSIGHT
+        self.warm_share = _warm_share(settings, problem)
+
+        self.policy = self._new_policy()
+        self.validation = Validation(problem, settings.seed, self.episodes)
+        self._stage: Stage | None = None
+        self._clocks = time.monotonic(), time.process_time()
+
+    def run(self) -> Result:
+        """Spend the budget, and test the best checkpoint."""
+        settings, record = self.settings, self.record
+        self._enter_stage()  # a teacher that cannot be had is reported before anything is written
+        if self._last is None:
+            folder.clear(self.out)
+            self._save()
+        logs = SummaryWriter(self.out / folder.LOGS, purge_step=record.steps + 1)
+        with logs, _one_thread(), _progress_bar() as show:
+            if settings.init and not record.history:
+                self._validate("start", logs)
+            while self.progress < 1:
+                stage, begins, ends = self._enter_stage()
+                show(stage.name, self.progress)
+                steps, figures = stage.round(
+                    seed_for("round", settings.seed, record.steps),
+                    (self.progress - begins) / (ends - begins),
+                    self._steps_until(min(ends, self._next_validation())),
+                )
+                record.steps += steps
+                self._read_clocks()
+                for name, value in figures.items():
+                    logs.add_scalar(name, value, record.steps)
+                if self.progress >= min(ends, self._next_validation()):
+                    show("validating", self.progress)
+                    self._validate(stage.name, logs)
+                self._save()
+        best = NetworkPolicy.load(self.out)
+        return final_test(best, self.problem, settings.seed, 3 * self.episodes)
+
+    @property
+    def progress(self) -> float:
+        if self.settings.minutes is not None:
+            return self.record.seconds / 60 / self.settings.minutes
+        return self.record.steps / self.steps
+
+    def _steps_until(self, progress: float) -> int:
+        if self.settings.minutes is not None:
+            return _UNBOUNDED
+        return max(math.ceil(progress * self.steps) - self.record.steps, 1)
+
+    def _next_validation(self) -> float:
+        count = self.settings.validations
+        return (math.floor(self.record.validated_at * count + 1e-9) + 1) / count
+
+    def _read_clocks(self) -> None:
+        before, self._clocks = self._clocks, (time.monotonic(), time.process_time())
+        self.record.seconds += self._clocks[0] - before[0]
+        self.record.cpu_seconds += self._clocks[1] - before[1]
+
+    def _new_policy(self) -> GraphPolicy:
+        settings, start = self.settings, self._last
+        if start is None and settings.init is not None:
+            shipped = settings.init.lower() == "learned"
+            start = read_checkpoint(
+                shipped_path(self.problem.variants) if shipped else Path(settings.init)
+            )
+        env = gym.make(self.problem.env_id, **self.problem.options)
+        torch.manual_seed(seed_for("network", settings.seed))
+        layers = start.facts["layers"] if start else settings.layers or 4
+        policy = GraphPolicy(env.observation_space, env.action_space, lambda _: 0.0, layers)  # type: ignore[arg-type]
+        try:
+            if start:
+                policy.network.load_arrays(start.arrays)
+        except (KeyError, RuntimeError):
+            place = self.out / LAST if self._last else settings.init
+            raise InputError(f"{place}: is damaged: it lacks part of the network") from None
+        try:
+            torch.ones(1, device=settings.device).item()
+        except (RuntimeError, AssertionError, ImportError) as error:
+            cause = str(error).partition("\n")[0]
+            raise InputError(f'--device "{settings.device}" cannot be used: {cause}') from None
+        return policy.to(settings.device)
+
+    def _enter_stage(self) -> tuple[Stage, float, float]:
+        """The stage that is due, and the shares of the budget at which it begins and ends."""
+        warm = self.progress < self.warm_share
+        if self._stage is None or isinstance(self._stage, WarmStart) != warm:
+            if warm:
+                self._stage = WarmStart(self.policy, self.problem, self.teacher)
+            else:
+                seed = seed_for("PPO", self.settings.seed, self.record.steps)
+                budget = _UNBOUNDED if self.settings.minutes else self.steps * (1 - self.warm_share)
+                self._stage = Reinforcement(self.policy, self.problem, seed, int(budget))
+            if self._last and self._last.facts["stage"] == self._stage.name:
+                _restore_optimizers(self._stage, self._last.arrays)
+        return (self._stage, 0, self.warm_share) if warm else (self._stage, self.warm_share, 1)
+
+    def _validate(self, stage: str, logs: SummaryWriter) -> None:
+        record = self.record
+        entry: dict[str, Any] = {"stage": stage, "steps": record.steps} | self.validation.score(
+            self.policy.as_policy()
+        )
+        is_best = all(entry["value"] > earlier["value"] for earlier in record.history)
+        record.history.append(entry)
+        record.validated_at = self.progress
+        if is_best:
+            write_checkpoint(
+                self.out / BEST, Checkpoint(self.policy.network.arrays(), self._facts())
+            )
+        for name in ("value", "baseline", "bound"):
+            logs.add_scalar(f"validation/{name}", entry[name], record.steps)
+        logs.flush()
+        weighted = "weights" in self.problem.variants
+        draw_curve(self.out / folder.CURVE, record.history, self.problem.name, weighted)
+        write_whole(self.out / folder.HISTORY, json.dumps({"format": 1} | self._facts(), indent=1))
+        lead = f"lead over {BASELINE} {estimate_text(entry['lead'])}{', the best so far' * is_best}"
+        print(
+            f"{stage}, {record.steps:,} steps: value {entry['value']:.3f}, {lead}", file=sys.stderr
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "layers": self.policy.layers,
+            "pendant_first": self.policy.pendant_first,
+            "command": self.settings.command(),
+            "settings": dataclasses.asdict(self.settings),
+            "instances": self._digests,
+            "record": dataclasses.asdict(self.record),
+        }
+
+    def _save(self) -> None:
+        assert self._stage is not None
+        arrays = self.policy.network.arrays()
+        for number, optimizer in enumerate(self._stage.optimizers):
+            for index, state in optimizer.state_dict()["state"].items():
+                for name, value in state.items():
+                    arrays[f"optimizer.{number}.{index}.{name}"] = value.cpu().numpy()
+        facts = self._facts() | {"stage": self._stage.name}
+        write_checkpoint(self.out / LAST, Checkpoint(arrays, facts))
+
+
+def _warm_share(settings: Settings, problem: Problem) -> float:
+    if settings.warm_share is not None:
+        return settings.warm_share
+    if "patience" in problem.variants and settings.teacher is None:
+        return 0.0  # hindsight knows nothing of patience
+    return 0.4 if problem.variants & {"weights", "patience"} else 0.8
+
+
+def _restore_optimizers(stage: Stage, arrays: dict[str, Any]) -> None:
+    saved = [optimizer.state_dict() for optimizer in stage.optimizers]
+    for key, array in arrays.items():
+        if key.startswith("optimizer."):
+            _, number, index, name = key.split(".")
+            saved[int(number)]["state"].setdefault(int(index), {})[name] = torch.tensor(array)
+    for optimizer, state in zip(stage.optimizers, saved, strict=True):
+        optimizer.load_state_dict(state)
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """PyTorch's share of the work is too small to split, and one thread sums in one order."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[str, float], None]]:
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600
+    ) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda doing, done: bar.update(task, description=printable(doing), completed=done)
