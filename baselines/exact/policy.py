@@ -17,7 +17,10 @@ _CHOICE_BYTES = 2**26
 
 
 class Optimal(Policy):
-    """Plays the exact optimum. `prepare(instance)` solves it once, for all of its episodes."""
+    """An edge of the highest exact value, on sparse or small graphs.
+
+    `prepare(instance)` solves it once, for all of its episodes.
+    """
 
     name = "optimal"
     single_process = True

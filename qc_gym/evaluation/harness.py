@@ -89,8 +89,9 @@ def evaluate(
             if exact is not None and chunk.episodes.stop == episodes:
                 found.optimum = float(exact.policy.optimum(found.instance))
 
-    for found in findings:
-        if "patience" in found.instance.variants and not found.instance.pra_spread:
+    variants = {variant for each in instances for variant in each.variants}
+    if "patience" in variants and "uncertain PRA" not in variants:
+        for found in findings:
             found.linear_program = linear_program(found.instance)[0]
     document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
     names = [player.name for player in players]

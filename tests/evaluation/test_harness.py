@@ -195,6 +195,12 @@ def test_the_table_uses_and_names_the_tighter_bound():
     )
 
 
+def test_a_suite_has_the_linear_program_even_if_patience_binds_on_only_some_instances():
+    both = [TRIANGLE.with_patience(limit) for limit in (1, 2)]
+    bounds = evaluate(both, "maxP", 10).to_dict()["summary_bounds"]
+    assert bounds["linear_program"]["mean"] == pytest.approx((0.75 + 1.5) / 2)
+
+
 def test_with_optimal_a_gap_splits_into_what_was_avoidable_and_the_price_of_committing():
     document = evaluate("sparse", episodes=20).to_dict()
     price = document["summary_bounds"]["price_of_committing"]["mean"]
