@@ -17,6 +17,12 @@ from qc_gym.instance import Instance
 
 def read_edge_list(table: Table, path: Path, options: Options) -> Instance:
     limits.check_limit(path, len(table.columns["u"].cells), limits.MAX_EDGES, "edges")
+    names = [table.columns[end].name for end in "uv"]
+    if options.directed is None and sum("donor" in name.casefold() for name in names) == 1:
+        raise InputError(
+            f"{path}: the columns {' and '.join(map(quoted, names))} look like one-way arcs. Use"
+            " --directed arcs if an exchange needs a row each way, or --directed edges if not"
+        )
     u, v = column.labels(table.columns["u"]), column.labels(table.columns["v"])
     nodes = dict.fromkeys(label for edge in zip(u, v, strict=True) for label in edge)
     instance = build_edges(path, list(nodes), u, v, table, options.directed, options)

@@ -51,7 +51,8 @@ def read_pool(table: Table, path: Path, options: Options) -> Pool:
         if "pra" in columns:
             note(f"{path}: used --arc-success in place of the file's PRA")
     elif "pra" in columns:
-        from_preflib = columns["pra"].name.casefold() == "%pra"
+        extras = any(normalised(name) in _PREFLIB_EXTRAS for name in table.unused)
+        from_preflib = extras and columns["pra"].name.casefold() == "%pra"
         pra = column.pra(columns["pra"], options, "fraction" if from_preflib else None)
     else:
         raise arcs.missing_pra(path, "has no PRA column (--columns pra=NAME names one)")

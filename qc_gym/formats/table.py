@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qc_gym.errors import InputError, note
 from qc_gym.formats import limits, rows
-from qc_gym.formats.cells import is_number, quoted
+from qc_gym.formats.cells import is_number, is_result, quoted
 from qc_gym.formats.column import Column
 from qc_gym.formats.headers import IGNORED, ColumnSpec, Kind, fits, normalised
 from qc_gym.formats.layout import Layout, find_layout
@@ -172,7 +172,7 @@ def _account_for_rows_above(reading: _Reading, layout: Layout, told: bool) -> No
                     f"{reading.place(row.line)}: this looks like data, but is above the header."
                     " Move it below, or start it with #"
                 )
-        elif shaped:
+        elif shaped or _ends_like_data(row, layout):
             raise InputError(
                 f"{reading.place(row.line)}: {quoted(', '.join(row.cells))} is neither a known"
                 f" header nor valid as {', '.join(layout.columns)}. Correct it, or start it with #"
@@ -181,6 +181,14 @@ def _account_for_rows_above(reading: _Reading, layout: Layout, told: bool) -> No
     if skipped := above if told else titles:
         count = f"{len(skipped)} {reading.row_word}{'s' * (len(skipped) > 1)}"
         note(f"{reading.file}: skipped {count} above the data, from {quoted(skipped[0].cells[0])}")
+
+
+def _ends_like_data(row: Row, layout: Layout) -> bool:
+    """Whether a row of the wrong width, however it is split, ends in a result or a probability."""
+    *before, last = re.split(r"[\s,;|]+", " ".join(row.cells).strip())
+    if "result" in layout.columns:
+        return len(before) > 1 and is_result(last)
+    return len(before) > 1 and bool(re.fullmatch(r"0?\.\d+|[\d.]+%", last))
 
 
 def _gather(reading: _Reading, layout: Layout, spec: ColumnSpec) -> Table:
