@@ -46,6 +46,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _compile(function, _nrt=True, forceinline=False)
 
 
+def is_kernel(function: Any) -> bool:
+    """Whether one of the decorators above made it."""
+    return isinstance(function, Dispatcher) and "get_overload" in vars(function)
+
+
 def bind(function: Any, *arguments: Any) -> Callable[..., Any]:
     """`function` compiled for these arguments' types, without the type check on each call.
 

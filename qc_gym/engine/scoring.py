@@ -7,14 +7,16 @@ edge is covered by the end that was read last, and the least entry is checked be
 
 import functools
 import math
+import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.compiler import inlined, is_kernel, kernel
 from qc_gym.engine.graph import live_arcs
 from qc_gym.engine.heap import Heap, clear, new_heap, pop, put
 from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant, new_pendants
@@ -54,6 +56,24 @@ def _start(residual: Residual, scores: Scores, key: Key) -> None:
     find_pendants(residual, scores.pendants)
     clear(scores.best)
     scores.cursor[0] = -1
+
+
+@kernel
+def _start_seeded(residual: Residual, scores: Scores, key: Key) -> None:
+    """Also seed Numba's own generators, one pair a thread, in case the score draws from them."""
+    np.random.seed(np.uint32(key))
+    random.seed(np.uint32(key))  # type: ignore[arg-type]
+    _start(residual, scores, key)
+
+
+def _retype(typing_context: Any, residual: Any) -> Any:
+    parts = [array.copy(readonly=True) for array in residual]
+    frozen = numba.types.BaseTuple.from_types(parts, residual.instance_class)
+    return frozen(residual), lambda context, builder, signature, arguments: arguments[0]
+
+
+_read_only: Any = intrinsic(_retype)
+"""The same arrays, typed so that a score that writes to them does not compile."""
 
 
 @inlined
@@ -105,7 +125,11 @@ def scoring_policy(
         raise unknown("depends_on", str(depends_on), _REACH)
     reach = _REACH[depends_on]
     name, doc = name or score.__name__, score.__doc__ or ""
-    compiled_score = score if hasattr(score, "py_func") else numba.njit(boundscheck=True)(score)
+    # A user's score is compiled anew, with its indices checked, even if it was compiled already.
+    ours = is_kernel(score)
+    compiled_score = (
+        score if ours else numba.njit(boundscheck=True)(getattr(score, "py_func", score))
+    )
 
     @inlined
     def read(residual: Residual, best: Heap, node: int) -> None:
@@ -115,7 +139,7 @@ def scoring_policy(
         lowest, chosen, undefined = math.inf, residual.arcs[arcs.start].edge, False
         for at in arcs:
             edge = residual.arcs[at].edge
-            value = float(compiled_score(residual, edge))
+            value = float(compiled_score(_read_only(residual), edge))
             chosen = edge if value < lowest else chosen
             lowest = value if value < lowest else lowest
             undefined |= math.isnan(value)
@@ -135,15 +159,19 @@ def scoring_policy(
             least = scores.best.entries[0]
             edge = least.tie
             if residual.alive[edge] and (
-                reach == _GRAPH or compiled_score(residual, edge) == least.key
+                reach == _GRAPH or compiled_score(_read_only(residual), edge) == least.key
             ):
                 return edge
-            if residual.nodes[least.item].degree == 0:
+            node = least.item
+            if residual.nodes[node].degree == 0:
                 pop(scores.best)
-            else:
-                read(residual, scores.best, least.item)
+                continue
+            read(residual, scores.best, node)
+            fresh = scores.best.entries[scores.best.position[node]]
+            if reach != _GRAPH and compiled_score(_read_only(residual), fresh.tie) != fresh.key:
+                raise ValueError('a score that is not repeatable needs depends_on="graph"')
 
-    policy = CompiledPolicy(name, _new_scores, _start, choose, doc)
+    policy = CompiledPolicy(name, _new_scores, _start if ours else _start_seeded, choose, doc)
     policy.rebuild = functools.partial(
         scoring_policy, score, name=name, pendant_first=pendant_first, depends_on=depends_on
     )

@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 
@@ -42,3 +43,29 @@ def test_a_score_that_is_nan_or_out_of_bounds_is_an_error():
     for nodes in (4, 5):
         with pytest.raises(qc_gym.PolicyError, match="IndexError"):
             qc_gym.evaluate(qc_gym.generators.Complete(nodes)(0), [policy], 1)
+
+
+def test_an_already_compiled_score_has_its_indices_checked_too():
+    policy = qc_gym.scoring_policy(numba.njit(lambda residual, edge: residual.weight[edge + 10**9]))
+    with pytest.raises(qc_gym.PolicyError, match="IndexError"):
+        qc_gym.evaluate(TRIANGLE, [policy], 1)
+
+
+def test_a_score_cannot_change_the_probabilities():
+    def cheat(residual, edge):
+        residual.probability[edge] = 1
+        return 0
+
+    with pytest.raises(qc_gym.PolicyError, match="readonly"):
+        qc_gym.evaluate(TRIANGLE, [qc_gym.scoring_policy(cheat)], 1)
+
+
+def test_a_random_score_is_repeatable_and_cannot_promise_otherwise():
+    def noise(residual, edge):
+        return np.random.random()
+
+    policy, pool = qc_gym.scoring_policy(noise), Kidney(40)(0)
+    one, two = (qc_gym.evaluate(pool, policy, 200, workers=count).to_dict() for count in (1, 2))
+    assert one == two
+    with pytest.raises(qc_gym.PolicyError, match="not repeatable"):
+        qc_gym.evaluate(pool, qc_gym.scoring_policy(noise, depends_on="edge"), 1)
