@@ -1,7 +1,6 @@
 """The query-commit problem: instances, Gymnasium environments and a benchmark harness."""
 
 from qc_gym import envs, generators, wrappers  # noqa: F401  (envs registers the ids)
-from qc_gym.engine.episode import scenario
 from qc_gym.engine.residual import degree, expected_degree
 from qc_gym.engine.scoring import scoring_policy
 from qc_gym.errors import InputError, Note, PolicyError
@@ -10,6 +9,7 @@ from qc_gym.evaluation.player import make_policy
 from qc_gym.evaluation.result import Result
 from qc_gym.formats import load, save
 from qc_gym.generators import suite
+from qc_gym.inputs import scenario
 from qc_gym.instance import Instance
 from qc_gym.pairs import Pairs
 from qc_gym.policy import Policy

@@ -55,6 +55,9 @@ def evaluate(
     """Estimate policies' values against the clairvoyant bound E[μ], on common scenarios."""
     if bool(instance) == bool(suite):
         raise InputError("give either --instance FILE or --suite NAME. Try: --suite kidney-30")
+    if suite and file_options:
+        flag = next(iter(file_options)).replace("_", "-")
+        raise InputError(f"--{flag} is for reading files, and does not apply to a suite")
     graphs = (
         suites.suite(suite) if suite else [load(each, **file_options) for each in instance or ()]
     )

@@ -12,7 +12,7 @@ from qc_gym.engine.residual import Residual, query, residual_of, restart
 from qc_gym.engine.rows import row, stack, view
 from qc_gym.engine.scenario import Scenario, draw_scenario, new_scenario, scenario_stream
 from qc_gym.engine.stream import Key, bits
-from qc_gym.errors import InputError, whole_number
+from qc_gym.errors import InputError
 from qc_gym.instance import Instance
 from qc_gym.policy import Observation
 
@@ -179,10 +179,3 @@ def why_masked(instance: Instance, edge: int) -> str:
         return f"action {edge} is masked: the graph has {instance.num_edges} edges, from 0"
     u, v = instance.edge_labels(edge)
     return f'action {edge} is masked: the edge between "{u}" and "{v}" has left the residual graph'
-
-
-def scenario(instance: Instance, *, seed: int = 0, episode: int = 0) -> NDArray[np.bool_]:
-    """Which edges exist in the harness's episode of this number, to replay it in an environment."""
-    episodes = Episodes(instance, 1)
-    episodes.reset(whole_number("seed", seed, 0), whole_number("episode", episode, 0, 2**62))
-    return episodes.scenarios.exists[0]

@@ -81,6 +81,11 @@ class QueryCommitEnv(gym.Env[Observation, Any]):
     def residual(self) -> Residual:
         return self._simulator.residual(0)
 
+    @property
+    def seed_and_episode(self) -> tuple[int, int]:
+        """The last seed, and the current episode's number since then."""
+        return self._simulator.seeds[0] or 0, int(self._simulator.batch.clock["episode"][0]) - 1
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:

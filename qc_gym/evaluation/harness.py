@@ -3,15 +3,15 @@
 import contextlib
 import os
 import platform
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from qc_gym.engine.episode import scenario
-from qc_gym.errors import InputError, note, whole_number
+from qc_gym.errors import InputError, note, unknown, whole_number
 from qc_gym.evaluation.bounds import episodes_for, linear_program
-from qc_gym.evaluation.chunks import Chunk, plan
+from qc_gym.evaluation.chunks import Chunk, plan, play_chunk
 from qc_gym.evaluation.document import Findings, describe
 from qc_gym.evaluation.journal import Journal, fingerprint
 from qc_gym.evaluation.player import Player, seeded_globals
@@ -20,7 +20,7 @@ from qc_gym.evaluation.result import FORMAT, Result
 from qc_gym.evaluation.runners import connected, run_chunks
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.generators.suites import SUITES, suite
-from qc_gym.inputs import as_instance
+from qc_gym.inputs import as_instance, scenario
 from qc_gym.instance import Instance
 from qc_gym.reports.terminal import progress_bar
 
@@ -115,6 +115,8 @@ def default_policies(instances: Sequence[Instance], suite_name: str | None) -> l
 
 
 def _instances(given: Any) -> list[Instance]:
+    if isinstance(given, str) and re.fullmatch(r"[\w-]+", given) and not os.path.exists(given):
+        raise unknown("suite or file", given, SUITES)
     several = isinstance(given, list | tuple | Iterator)
     instances = [as_instance(each) for each in (given if several else [given])]
     if not instances:
@@ -165,9 +167,11 @@ def _play(
     done = 0
     saved: Iterator[Moments] = journal.saved() if journal else iter(())
     for moments, chunk, _ in zip(saved, chunks, to_play, strict=False):
+        if done == 0:
+            _check_repeatable(moments, play_chunk(players, instances[0], seed, chunk.episodes))
         done += moments.size
         yield chunk, moments
-    if 0 < done < episodes * len(instances):
+    if done:
         note(f"going on from the {done:,} episodes already saved")
     results = run_chunks(players, instances, seed, to_play, workers, client)
     with contextlib.closing(results):
@@ -175,6 +179,15 @@ def _play(
             if journal:
                 journal.append(moments)
             yield chunk, moments
+
+
+def _check_repeatable(saved: Moments, again: Moments) -> None:
+    """No fingerprint sees all that a policy depends on, so the first chunk is played twice."""
+    if saved.total.tolist() != again.total.tolist():
+        raise InputError(
+            "the folder holds a run with different policies: its first episodes now end otherwise."
+            " A policy has changed, or does not draw from its seed. Choose another folder"
+        )
 
 
 def _request(

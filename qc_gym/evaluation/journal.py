@@ -28,7 +28,7 @@ def fingerprint(player: Player) -> str:
     if isinstance(given, str | os.PathLike):
         path = Path(given) if os.path.exists(given) else Path(str(given).rpartition(":")[0])
         files = [file for file in (path, *sorted(path.glob("*"))) if file.is_file()]
-        for file in files:
+        for file in files + player.neighbours:
             digest.update(file.read_bytes())
         if files:
             return digest.hexdigest()
@@ -49,9 +49,12 @@ def _settings(value: Any, depth: int) -> Any:
         return [repr(tensor.tolist()) for tensor in value.state_dict().values()]
     if depth == 0:
         return type(value).__name__
-    code = value if inspect.isfunction(value) else type(value)
+    code = value if inspect.isfunction(value) or inspect.ismethod(value) else type(value)
     parts = [code.__qualname__, getattr(value, "__dict__", None)]
-    parts += [getattr(value, name, None) for name in ("__defaults__", "func", "args", "keywords")]
+    parts += [
+        getattr(value, name, None)
+        for name in ("__self__", "__defaults__", "func", "args", "keywords")
+    ]
     parts += [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
     with contextlib.suppress(OSError, TypeError):
         parts.append(inspect.getsource(code))

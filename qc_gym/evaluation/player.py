@@ -13,8 +13,8 @@ from qc_gym.engine.episode import Episode, Episodes, IllegalQuery, as_action
 from qc_gym.engine.residual import Residual
 from qc_gym.engine.rollout import CompiledPolicy, play_compiled, policy_stream
 from qc_gym.engine.stream import subkey
-from qc_gym.errors import InputError, PolicyError, whole_number
-from qc_gym.evaluation.registry import describe_error, find_policy, registration
+from qc_gym.errors import InputError, PolicyError
+from qc_gym.evaluation.registry import describe_error, find_policy, neighbour_files, registration
 from qc_gym.instance import Instance
 from qc_gym.policy import Observation
 
@@ -30,6 +30,7 @@ class Player:
         self.name = name or own_name
         self.compiled = isinstance(self.policy, CompiledPolicy)
         self.given, self.registered_as = policy, registration(policy)
+        self.neighbours = neighbour_files() if isinstance(policy, str) and ".py:" in policy else []
         self.instance: Instance | None = None
         self._memory: Any = None
         reset = getattr(self.policy, "reset", None)
@@ -145,26 +146,31 @@ def seeded_globals(seed: int, instance: Instance, first_episode: int) -> Iterato
 class EnvironmentPolicy:
     """A policy that follows one environment through its episodes."""
 
-    def __init__(self, policy: Any, env: Any, seed: int) -> None:
-        self._player, self._env, self._seed = Player(policy), env.unwrapped, seed
-        self._resets, self._episodes = -1, 0
+    def __init__(self, policy: Any, env: Any) -> None:
+        self._player, self._env, self._resets = Player(policy), env.unwrapped, -1
 
     def __call__(self, observation: Observation) -> int:
         env = self._env
-        if not env.action_masks().any():
+        mask = env.action_masks()
+        if isinstance(observation, dict) and not np.array_equal(observation["action_mask"], mask):
+            raise InputError(
+                f"{self._player.name} follows one environment, and this is not its latest"
+                " observation. Call make_policy for each environment, and for each copy of one"
+            )
+        if not mask.any():
             return 0  # any action ends an episode that began with no move
         if self._resets != env.resets:
-            self._player.begin(env.instance, env.residual, self._seed, self._episodes)
-            self._resets, self._episodes = env.resets, self._episodes + 1
+            self._player.begin(env.instance, env.residual, *env.seed_and_episode)
+            self._resets = env.resets
         return self._player.choose(env.residual, observation)
 
 
-def make_policy(policy: Any, env: Any, *, seed: int = 0) -> EnvironmentPolicy:
+def make_policy(policy: Any, env: Any) -> EnvironmentPolicy:
     """A callable from `env`'s observations to actions, for any policy or policy name.
 
     It prepares and resets the policy as episodes begin, and makes the same queries as the harness
-    does with the same seed.
+    does with the environment's seed.
     """
     if not hasattr(getattr(env, "unwrapped", None), "residual"):
         raise InputError("make_policy needs a single qc_gym environment, as from gym.make")
-    return EnvironmentPolicy(policy, env, whole_number("seed", seed, 0))
+    return EnvironmentPolicy(policy, env)

@@ -22,6 +22,13 @@ from qc_gym.plugins import entry_points, is_ours, load_entry_point
 
 PAPER_POLICIES = ("maxP", "minP", "minDeg", "minAvgDeg", "batchSM", "batchWSM", "SWMq", "SWMp")
 
+_neighbours: dict[str, Path] = {}
+"""The modules that the last policy file imported from its own folder."""
+
+
+def neighbour_files() -> list[Path]:
+    return sorted(_neighbours.values())
+
 
 @functools.cache
 def registered() -> dict[str, metadata.EntryPoint]:
@@ -82,7 +89,7 @@ def _blamed_on(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise PolicyError(f"{name} could not be loaded: {describe_error(error)}") from error
 
 
@@ -120,6 +127,10 @@ def _import(name: str) -> types.ModuleType:
 def _run_file(path: Path) -> types.ModuleType:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
+    # Two policy files may each have a helper.py of their own.
+    for name in _neighbours:
+        sys.modules.pop(name, None)
+    _neighbours.clear()
     source = path.read_bytes()
     name = f"_qc_gym_policy_{hashlib.sha256(source).hexdigest()[:16]}"
     module = sys.modules[name] = types.ModuleType(name)
@@ -140,4 +151,5 @@ def _executed(folder: Path, run: Any) -> Any:
         beside = file == str(folder / f"{top}.py") or Path(file).is_relative_to(folder / top)
         if beside and not is_ours(top):
             cloudpickle.register_pickle_by_value(sys.modules[name])
+            _neighbours[name] = Path(file)
     return result

@@ -88,7 +88,7 @@ def test_observations_are_those_that_the_harness_shows(name):
 def test_a_name_gives_the_same_queries_here_and_in_the_harness(name):
     for pool in (Kidney(40)(0), Kidney(40, pra_spread=0.5, patience=4, weights=(1, 3))(1)):
         env = make(pool)
-        policy = qc_gym.make_policy(name, env, seed=3)
+        policy = qc_gym.make_policy(name, env)
         values, counts = qc_gym.evaluation.player.Player(name).outcomes(pool, 3, range(3))
         for episode in range(3):
             observation, _ = env.reset(seed=None if episode else 3)
@@ -224,6 +224,13 @@ def test_a_copy_in_mid_episode_goes_on_alone_and_alike(clone):
     twin = clone(env)
     assert finish(twin, observation) == finish(env, observation)
     assert data_equivalence(twin.reset(), env.reset())
+
+
+def test_a_policy_refuses_the_observations_of_a_copy():
+    env = make(TRIANGLE)
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="for each copy"):
+        qc_gym.make_policy("maxP", env)(copy.deepcopy(env).step(0)[0])
 
 
 def test_rendering_shows_matched_failed_and_open_edges():

@@ -88,13 +88,45 @@ def test_a_different_command_on_the_folder_is_refused(tmp_path, change):
     first = evaluate(**request).to_dict()
     with pytest.raises(InputError, match=f"different {next(iter(change))}"):
         evaluate(**request | change)
-    assert Result.load(tmp_path).to_dict() == first == evaluate(**request).to_dict()
+    with pytest.warns(Note, match="already saved"):
+        assert Result.load(tmp_path).to_dict() == first == evaluate(**request).to_dict()
 
 
 def test_a_run_that_failed_at_once_leaves_its_folder_free(tmp_path):
     with pytest.raises(qc_gym.PolicyError):
         evaluate(TRIANGLE, nth_legal(5), 10, out=tmp_path)
     assert evaluate(TRIANGLE, nth_legal(0), 10, out=tmp_path).to_dict()["episodes"] == 10
+
+
+def policy_beside(folder, last):
+    folder.mkdir(exist_ok=True)
+    (folder / "mine.py").write_text(POLICY_FILE)
+    (folder / "neighbour.py").write_text(f"LAST = {last}\n")
+    return f"{folder / 'mine.py'}:Mine"
+
+
+def test_each_policy_file_keeps_its_own_neighbours_and_an_edit_to_one_is_noticed(tmp_path):
+    files = [policy_beside(tmp_path / "first", 0), policy_beside(tmp_path / "last", -1)]
+    found = evaluate(POOL, files, 70, workers=2, out=tmp_path).to_dict()["summary"]
+    expected = evaluate(POOL, [nth_legal(0), nth_legal(-1)], 70, workers=1).to_dict()["summary"]
+    assert list(found.values()) == list(expected.values())
+    policy_beside(tmp_path / "last", "-1  # edited")
+    with pytest.raises(InputError, match="different policies"):
+        evaluate(POOL, files, 70, out=tmp_path)
+
+
+CHOICE = 0
+
+
+def by_global(observation):
+    return observation["action_mask"].nonzero()[0][CHOICE]
+
+
+def test_a_policy_that_plays_differently_now_is_refused(tmp_path, monkeypatch):
+    evaluate(POOL, by_global, 20, out=tmp_path)
+    monkeypatch.setitem(globals(), "CHOICE", -1)
+    with pytest.raises(InputError, match="now end otherwise"):
+        evaluate(POOL, by_global, 20, out=tmp_path)
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path):
@@ -107,9 +139,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 def test_a_cluster_gives_the_identical_result_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
-    (tmp_path / "mine.py").write_text(POLICY_FILE)
-    (tmp_path / "neighbour.py").write_text("LAST = -1\n")
-    request = ([POOL] * 12, [f"{tmp_path / 'mine.py'}:Mine", "maxP"], 128)
+    request = ([POOL] * 12, [policy_beside(tmp_path, -1), "maxP"], 128)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, **settings) as cluster,
