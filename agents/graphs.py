@@ -18,6 +18,7 @@ from agents.features import (
     Scratch,
     describe,
 )
+from agents.interrupts import interrupt_deferred
 from qc_gym.engine.compiler import compiled, kernel
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation
@@ -152,6 +153,7 @@ def build_graph(rows: Rows, row: int, actions: Indices, degree: NDArray[np.int32
     return graph
 
 
+@interrupt_deferred()
 def graphs_of(observations: Observation) -> list[Graph]:
     rows = rows_of(observations)
     return [build_graph(rows, row, *live_edges(rows, row)) for row in range(len(rows.source))]

@@ -11,6 +11,7 @@ from agents.features import Floats, Graph
 from agents.gradients import backward
 from agents.graphs import Batch
 from agents.inference import STATE, Weights, forward, weight_shapes
+from agents.interrupts import interrupt_deferred
 from agents.lanes import WIDTH
 from qc_gym.errors import whole_number
 
@@ -89,6 +90,7 @@ class GraphNetwork(nn.Module):
 
 class _Compiled(torch.autograd.Function):
     @staticmethod
+    @interrupt_deferred()
     def forward(context: Any, graph: Graph, *parameters: Tensor) -> tuple[Tensor, Tensor]:
         scores, tables = forward(Weights(*(each.detach().numpy() for each in parameters)), graph)
         state = torch.from_numpy(tables[-1, STATE])
@@ -98,6 +100,7 @@ class _Compiled(torch.autograd.Function):
         return torch.from_numpy(scores), state
 
     @staticmethod
+    @interrupt_deferred()
     def backward(context: Any, by_score: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
         weights = Weights(*(each.detach().numpy() for each in context.saved_tensors))
         found = backward(weights, context.graph, context.tables, by_score.contiguous().numpy())

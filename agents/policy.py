@@ -12,6 +12,7 @@ from agents.checkpoint import read_checkpoint
 from agents.extra import require_train_extra
 from agents.graphs import rows_of
 from agents.inference import Weights, aligned, best_actions
+from agents.interrupts import interrupt_deferred
 from qc_gym.instance import Instance
 from qc_gym.policy import Observation, Policy
 
@@ -43,10 +44,12 @@ class NetworkPolicy(Policy):
     def __call__(self, observation: Observation) -> int:
         return int(self.act_batch(observation)[0])
 
+    @interrupt_deferred()
     def act_batch(self, observations: Observation) -> NDArray[np.int64]:
         return best_actions(self.weights, rows_of(observations), self.pendant_first)
 
 
+@interrupt_deferred()
 def _aligned_copy(array: NDArray[np.float32]) -> NDArray[np.float32]:
     copy = aligned(array.size).reshape(array.shape)
     copy[...] = array

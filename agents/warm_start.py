@@ -12,6 +12,7 @@ from agents.features import PENDANT, Floats, Graph
 from agents.graph_policy import GraphPolicy
 from agents.graphs import Batch, batch_of, graphs_of
 from agents.inference import forward
+from agents.interrupts import interrupt_deferred
 from agents.muon import Muon
 from agents.problem import Problem
 from agents.teachers import make_teacher
@@ -72,7 +73,8 @@ class WarmStart:
             while observation["action_mask"].any():
                 (graph,) = graphs_of(observation)
                 yield graph, self._teacher.labels(observation, graph, Key(random.integers(2**63)))
-                scores, _ = forward(player.weights, graph)
+                with interrupt_deferred():
+                    scores, _ = forward(player.weights, graph)
                 scores += 1e3 * player.pendant_first * graph.edge_features[:, PENDANT]
                 # A failure barely changes a large graph, so several queries go by one ranking.
                 for edge in np.argsort(-scores, kind="stable")[: 1 + len(scores) // 64]:

@@ -1,3 +1,7 @@
+import functools
+import signal
+import threading
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,7 +10,7 @@ import torch
 from agents.features import LOG_PROBABILITY, LOG_UNIT, PENDANT, PROBABILITY
 from agents.graphs import batch_of, graphs_of
 from agents.policy import NetworkPolicy
-from qc_gym import InputError, Instance
+from qc_gym import InputError, Instance, generators
 from qc_gym.engine.episode import Episode
 from tests.cases import odd_cycles
 
@@ -99,3 +103,22 @@ def test_a_malformed_observation_is_refused_before_compiled_code_trusts_it(chord
         graphs_of(good | {"source": good["source"] - 1})
     with pytest.raises(ValueError, match="to itself"):
         graphs_of(good | {"source": good["target"]})
+
+
+def test_ctrl_c_inside_the_network_is_a_keyboard_interrupt(network):
+    observation = opening(generators.Complete(150)(0))
+    policy = NetworkPolicy(network.weights(), False)
+
+    def until_interrupted(job):
+        job(observation)
+        threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
+        while True:
+            job(observation)
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for job in (policy, graphs_of, functools.partial(scores, network)) * 3:
+            with pytest.raises(KeyboardInterrupt):
+                until_interrupted(job)
+    finally:
+        signal.signal(signal.SIGINT, usual)
