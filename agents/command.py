@@ -44,6 +44,7 @@ def train(
     warm_share: Annotated[
         float | None, _flag("F", "The warm start's share of the budget: 0 is PPO alone, 1 no PPO.")
     ] = None,
+    learning_rate: Annotated[float | None, _flag("R", "PPO's, at first; 0.003 by default.")] = None,
     layers: Annotated[int | None, _flag("L", "The network's depth.")] = None,
     init: Annotated[
         str | None, _flag("PATH", "Start from this checkpoint, or from learned.")

@@ -21,8 +21,6 @@ ROUND_LENGTH = 32
 BATCH_SIZE = 256
 EPOCHS = 1
 GAE_LAMBDA = 0.85
-RATE = 3e-3
-"""At the start. It falls linearly to 0."""
 
 
 class _OwnRates(MaskablePPO):
@@ -33,11 +31,13 @@ class _OwnRates(MaskablePPO):
 class Reinforcement:
     name = "PPO"
 
-    def __init__(self, policy: GraphPolicy, problem: Problem, seed: int, budget: int) -> None:
+    def __init__(
+        self, policy: GraphPolicy, problem: Problem, seed: int, budget: int, rate: float
+    ) -> None:
         # Even a small budget of steps gets a fair number of rounds.
         room = min(ROUND_STEPS, ROUND_SLOTS // problem.capacity, budget // 32)
         count = 2 ** (max(room // ROUND_LENGTH, 1).bit_length() - 1)
-        self._steps = count * ROUND_LENGTH
+        self._steps, self._rate = count * ROUND_LENGTH, rate
         envs: VecEnv = NativeVecEnv(problem.env_id, count, reward="regret", **problem.options)
         if problem.variants <= {"weights"}:
             envs = ExpectedRegret(envs, Hindsight(problem.max_nodes, problem.capacity), seed)
@@ -62,7 +62,7 @@ class Reinforcement:
     def round(self, seed: int, progress: float, most_steps: int) -> tuple[int, dict[str, float]]:
         """Play one buffer and learn from it. Returns its steps, and figures for the log."""
         actor, critic = self.optimizers[0].param_groups
-        critic["lr"] = RATE * (1 - progress)
+        critic["lr"] = self._rate * (1 - progress)
         # The actor gives the critic a head start, and takes smaller steps the sharper it is.
         actor["lr"] = critic["lr"] * min(20 * progress, 1) / self._network.sharpness.item()
         model = self._model.learn(self._steps, reset_num_timesteps=False, log_interval=2**62)

@@ -24,6 +24,7 @@ class Settings:
     minutes: float | None = None
     teacher: str | None = None
     warm_share: float | None = None
+    learning_rate: float = 0.003
     layers: int | None = None
     init: str | None = None
     validations: int = 5
@@ -40,6 +41,10 @@ class Settings:
             raise InputError("give --steps or --minutes, not both")
         if self.minutes is not None and not 0 < self.minutes < math.inf:
             raise InputError(f"--minutes must be above 0, not {self.minutes}")
+        if not 0 < self.learning_rate <= 1:
+            raise InputError(
+                f"--learning-rate must be above 0 and at most 1, not {self.learning_rate}"
+            )
         if self.warm_share is not None and not 0 <= self.warm_share <= 1:
             raise InputError(f"--warm-share must be from 0 to 1, not {self.warm_share}")
         if self.init is not None and self.layers is not None:

@@ -162,7 +162,9 @@ class Training:
             else:
                 seed = seed_for("PPO", self.settings.seed, self.record.steps)
                 budget = _UNBOUNDED if self.settings.minutes else self.steps * (1 - self.warm_share)
-                self._stage = Reinforcement(self.policy, self.problem, seed, int(budget))
+                self._stage = Reinforcement(
+                    self.policy, self.problem, seed, int(budget), self.settings.learning_rate
+                )
             if self._last and self._last.facts["stage"] == self._stage.name:
                 _restore_optimizers(self._stage, self._last.arrays)
         return (self._stage, 0, self.warm_share) if warm else (self._stage, self.warm_share, 1)

@@ -22,17 +22,17 @@ from qc_gym.reports.terminal import estimate_text
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "leaderboard.md"
 
 EPISODES = {
-    "kidney-30": 300,
+    "kidney-30": 200,
     "kidney-100": 200,
-    "kidney-400": 3,
-    "sensitised-100": 30,
-    "random-50": 150,
-    "bipartite-50": 150,
+    "kidney-400": 2,
+    "sensitised-100": 15,
+    "random-50": 100,
+    "bipartite-50": 100,
     "clique-30": 40,
     "sparse": 1000,
     "weighted-50": 30,
     "patience-50": 30,
-    "uncertain-100": 25,
+    "uncertain-100": 20,
 }
 
 INTRODUCTION = """\
