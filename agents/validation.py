@@ -41,5 +41,5 @@ def final_test(policy: NetworkPolicy, problem: Problem, seed: int, episodes: int
     """Against the baselines that suit the problem, on what had no part in choosing the policy."""
     instances, each = _plan(problem, "test", seed, episodes)
     suited = [name for name in default_policies(instances, None) if name not in PAPER_POLICIES]
-    policies = [policy, BASELINE, "scaling", "maxP", *suited]
+    policies = [policy, BASELINE, "scaling", "SWMp", *suited]
     return evaluate(instances, policies, each, seed, 1, progress=True)

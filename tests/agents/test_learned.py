@@ -28,7 +28,7 @@ def clear_lead(instances, rival, episodes):
         ("random-50", "minAvgDeg", 8),
         ("bipartite-50", "minAvgDeg", 8),
         ("weighted-50", "greedyW", 1),
-        ("patience-50", "maxP", 1),
+        ("patience-50", "SWMp", 2),
     ],
 )
 def test_learned_is_clearly_ahead(suite, rival, episodes):

@@ -1,0 +1,43 @@
+import pytest
+
+import qc_gym
+from agents.checkpoint import read_checkpoint
+from agents.policy import SHIPPED
+from baselines.exact import policy_value
+from benchmarks import leaderboard
+from benchmarks.exact_value import exact_value
+from tests.cases import ROOT
+
+
+def test_the_weights_are_small_and_the_manual_gives_the_commands_that_made_them():
+    files, manual = list(SHIPPED.glob("*.safetensors")), (ROOT / "docs" / "training.md").read_text()
+    assert len(files) == 4
+    assert sum(file.stat().st_size for file in files) < 2e6
+    for file in files:
+        assert read_checkpoint(file).facts["command"] in manual.replace("\\\n    ", "")
+
+
+@pytest.mark.parametrize("name", ["learned", "minAvgDeg", "maxP"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_leaderboards_exact_values_are_those_of_playing_every_episode(name, seed):
+    instance = qc_gym.generators.Sparse(9, d=3)(seed)
+    assert exact_value(name, instance) == pytest.approx(policy_value(instance, name), abs=1e-12)
+
+
+def test_the_leaderboard_is_what_the_code_gives_today():
+    result = qc_gym.evaluate(
+        "patience-50",
+        ["learned", "minAvgDeg", "scaling"],
+        leaderboard.EPISODES["patience-50"],
+        workers=1,
+    )
+    _, section = leaderboard.suite_section("patience-50", result)
+    (row,) = [line for line in section.splitlines() if line.startswith("| `minAvgDeg`")]
+    assert row in leaderboard.PAGE.read_text()
+    # Another processor's rounding may change a few of the network's choices.
+    listed = (
+        leaderboard.PAGE.read_text().partition("## patience-50")[2].partition("`learned` | ")[2]
+    )
+    assert result.to_dict()["summary"]["learned"]["mean"] == pytest.approx(
+        float(listed.split()[0]), abs=0.02
+    )
