@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -61,16 +61,13 @@ def evaluate(
     graphs = (
         suites.suite(suite) if suite else [load(each, **file_options) for each in instance or ()]
     )
-    unchanged = suite and patience is None and pra_spread is None
-    given: Any = (
-        suite if unchanged else [with_variants(each, patience, pra_spread) for each in graphs]
-    )
+    graphs = [with_variants(each, patience, pra_spread) for each in graphs]
+    frozen_suite = suite if patience is None and pra_spread is None else None
     if compare is not None:
-        names = policy or harness.default_policies(graphs if unchanged else given, suite)
-        policy = [*names, compare]
+        policy = [*(policy or harness.default_policies(graphs, frozen_suite)), compare]
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
         result = harness.evaluate(
-            given,
+            frozen_suite or graphs,
             policy or None,
             episodes,
             seed,

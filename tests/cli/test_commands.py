@@ -50,6 +50,11 @@ def test_the_table_shows_paired_comparisons(run):
     assert "maxP − minP = 0.000 ± 0.000" in out
 
 
+def test_compare_leaves_the_default_policies_as_they_are(run):
+    line = "evaluate --suite sparse --patience 2 --episodes 2 --json"
+    assert run(f"{line} --compare maxP")[:2] == (0, run(line)[1])
+
+
 @pytest.mark.parametrize("name", ["chatty.py:policy", "chatty:policy"])
 def test_a_users_policy_runs_and_its_prints_stay_out_of_the_json(run, tmp_path, name):
     (tmp_path / "chatty.py").write_text(CHATTY)
