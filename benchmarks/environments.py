@@ -13,11 +13,11 @@ KIDNEY = "qc_gym/Kidney-v0"
 STEPS, VECTOR_STEPS, ENVIRONMENTS = 50_000, 400, 256
 
 
-def single_replay(name):
+def single_replay(name, steps=STEPS):
     env, random = gym.make(name), np.random.default_rng(0)
     actions = []
     observation, _ = env.reset(seed=0)
-    for _ in range(STEPS):
+    for _ in range(steps):
         legal = np.flatnonzero(observation["action_mask"]) if name == KIDNEY else (0, 1)
         actions.append(int(legal[random.integers(len(legal))]))
         observation, _, terminated, truncated, _ = env.step(actions[-1])
@@ -34,11 +34,11 @@ def single_replay(name):
     return replay
 
 
-def vector_actions():
+def vector_actions(steps=VECTOR_STEPS):
     envs, random = gym.make_vec(KIDNEY, ENVIRONMENTS), np.random.default_rng(0)
     envs.reset(seed=0)
     actions = []
-    for _ in range(VECTOR_STEPS):
+    for _ in range(steps):
         masks = envs.action_masks()
         actions.append((random.random(masks.shape, np.float32) + masks).argmax(axis=1))
         envs.step(actions[-1])

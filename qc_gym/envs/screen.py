@@ -52,15 +52,19 @@ def new_screen(space: spaces.Dict) -> Screen:
 
 
 @inlined
+def _has_variants(residual: Residual, screen: Screen) -> bool:
+    return residual.tally[0].spread > 0 or len(screen.weight) + len(screen.source_patience) > 0
+
+
+@kernel
 def _show_variants(residual: Residual, screen: Screen) -> None:
     tally = residual.tally[0]
     if tally.spread > 0:
         for edge in range(tally.edges):
             screen.probability[edge] = residual.probability[edge] * residual.alive[edge]
     for edge in range(min(tally.edges, len(screen.weight))):
-        screen.weight[edge] = (residual.weight[edge] if tally.weighted else 1) * residual.alive[
-            edge
-        ]
+        weight = residual.weight[edge] if tally.weighted else 1
+        screen.weight[edge] = weight * residual.alive[edge]
     for edge in range(min(tally.edges, len(screen.source_patience))):
         for side, shown in ((0, screen.source_patience), (1, screen.target_patience)):
             node = residual.ends[edge, side]
@@ -85,7 +89,8 @@ def show_graph(residual: Residual, screen: Screen, edges_before: int) -> None:
     screen.source_patience[edges:edges_before].fill(0)
     screen.target_patience[edges:edges_before].fill(0)
     residual.alive[edges:edges_before].fill(False)
-    _show_variants(residual, screen)
+    if _has_variants(residual, screen):
+        _show_variants(residual, screen)
 
 
 @inlined
@@ -93,4 +98,5 @@ def show_changes(residual: Residual, screen: Screen, removed_before: int) -> Non
     for at in range(removed_before, residual.tally[0].removed):
         screen.probability[residual.removed[at]] = 0
         screen.action_mask[residual.removed[at]] = 0
-    _show_variants(residual, screen)
+    if _has_variants(residual, screen):
+        _show_variants(residual, screen)
