@@ -36,8 +36,8 @@ class Rounds(NamedTuple):
 
 
 def _new_rounds(instance: Instance) -> Rounds:
-    nodes = instance.num_nodes
-    return Rounds(new_pendants(nodes), np.zeros(nodes, np.int64), np.zeros(1, np.int64))
+    batch = np.zeros(instance.num_nodes, np.int64)
+    return Rounds(new_pendants(instance.num_edges), batch, np.zeros(1, np.int64))
 
 
 @inlined

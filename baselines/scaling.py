@@ -29,7 +29,7 @@ class Scaling(NamedTuple):
 
 
 def _new_scaling(instance: Instance) -> Scaling:
-    return Scaling(new_pendants(instance.num_nodes), np.ones(instance.num_nodes))
+    return Scaling(new_pendants(instance.num_edges), np.ones(instance.num_nodes))
 
 
 @kernel

@@ -1,5 +1,8 @@
 """Time and memory against the size of the graph. One core."""
 
+import functools
+import itertools
+
 import numpy as np
 from scipy import sparse
 
@@ -9,15 +12,21 @@ from qc_gym.evaluation.player import Player
 from qc_gym.generators import Kidney, Random, Sparse
 
 SCORING = ("maxP", "minP", "minDeg", "minAvgDeg")
+SIZES = (10_000, 100_000, 1_000_000)
+FAMILIES = {"random, mean degree 6": Random, "d-sparse, d = 4": Sparse}
+JOBS = {"μ(σ)": clairvoyant_values} | {name: Player(name).outcomes for name in SCORING}
 
 
-def episode_times(play, small, large, episodes):
-    """Seconds an episode on each, from ten times as many episodes of the smaller."""
-    play(small, 0, range(1))
-    short, long = fastest(
-        lambda: play(small, 0, range(10 * episodes)), lambda: play(large, 0, range(episodes))
-    )
-    return short / episodes / 10, long / episodes
+def episode_times(play, graphs, episodes):
+    """Seconds an episode on each. Setting up is shared among as many episodes at every size."""
+    play(graphs[0], 0, range(1))
+    jobs = [functools.partial(play, graph, 0, range(episodes)) for graph in graphs]
+    return [seconds / episodes for seconds in fastest(*jobs)]
+
+
+def print_growth(graph, what, times):
+    growth = [f"{long / short:.1f}×" for short, long in itertools.pairwise(times)]
+    print_row([graph, what, *map(duration, times), *growth])
 
 
 def linear_pass(instance):
@@ -32,21 +41,18 @@ def main():
     print_header("an episode of", *edges, "time grows", "queries × edges grows")
     for name in SCORING:
         play = Player(name).outcomes
-        short, long = episode_times(play, small, large, 5)
+        short, long = episode_times(play, (small, large), 20)
         work = [np.mean(play(pool, 0, range(5))[1]) * pool.num_edges for pool in (small, large)]
         growth = f"{long / short:,.0f}×", f"{work[1] / work[0]:,.0f}×"
         print_row([name, duration(short), duration(long), *growth])
 
-    print_header("graph", "an episode of", "10,000 nodes", "100,000 nodes", "time grows")
-    jobs = {"μ(σ)": clairvoyant_values} | {name: Player(name).outcomes for name in SCORING}
-    for title, family in (("random, mean degree 6", Random), ("d-sparse, d = 4", Sparse)):
-        small, large = family(10_000)(0), family(100_000)(0)
-        for name, play in jobs.items():
-            short, long = episode_times(play, small, large, 3)
-            print_row([title, name, duration(short), duration(long), f"{long / short:.1f}×"])
-        short, long = fastest(linear_pass(small), linear_pass(large), rounds=10)
-        yardstick = "yardstick: SciPy's connected components"
-        print_row([title, yardstick, duration(short), duration(long), f"{long / short:.1f}×"])
+    columns = [f"{nodes:,} nodes" for nodes in SIZES]
+    print_header("graph", "an episode of", *columns, "first step", "second step")
+    for title, family in FAMILIES.items():
+        graphs = [family(nodes)(0) for nodes in SIZES]
+        for name, play in JOBS.items():
+            print_growth(title, name, episode_times(play, graphs, 4))
+        print_growth(title, "SciPy's connected components", fastest(*map(linear_pass, graphs)))
 
     script = f"import qc_gym; qc_gym.evaluate(qc_gym.generators.Random(100_000)(0), {SCORING}, 4)"
     print(f"\nPeak memory of all five on the random graph of 100,000: {peak_memory(script):.0f} MB")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.graph import Graph, live_arcs
+from qc_gym.engine.prefetch import MANY, prefetch
 
 UNREACHED, EVEN, ODD = 0, 1, 2
 
@@ -98,6 +99,20 @@ def _shrink_side(matching: Matching, tail: int, u: int, v: int, edge: int, base:
 
 
 @inlined
+def _prefetch_queued(graph: Graph, matching: Matching, head: int, tail: int) -> None:
+    """Each step asks for what the step before it has made known, for a node nearer its turn."""
+    vertices, queue = matching
+    if head + 12 < tail:
+        prefetch(graph.nodes, queue[head + 12])
+        prefetch(vertices, queue[head + 12])
+        prefetch(graph.arcs, graph.nodes[queue[head + 8]].first)
+        prefetch(vertices, vertices[queue[head + 8]].root)
+        soon = graph.nodes[queue[head + 4]]
+        for at in range(soon.first, soon.stop):
+            prefetch(vertices, graph.arcs[at].node)
+
+
+@inlined
 def _phase(graph: Graph, matching: Matching) -> int:
     """Grow the forest once, and return the number of augmentations."""
     vertices, queue = matching
@@ -110,6 +125,8 @@ def _phase(graph: Graph, matching: Matching) -> int:
         queue[tail] = node
         tail += vertex.mate < 0
     while head < tail:
+        if graph.tally[0].nodes > MANY:
+            _prefetch_queued(graph, matching, head, tail)
         u = queue[head]
         head += 1
         root = vertices[u].root

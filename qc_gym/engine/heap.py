@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.prefetch import MANY, prefetch
 
 ENTRY = np.dtype([("key", "f8"), ("tie", "i4"), ("item", "i4")], align=True)
 
@@ -47,6 +48,9 @@ def _settle(
         at = parent
     while 2 * at + 1 < size:
         child = 2 * at + 1
+        if 16 * at > MANY and 16 * at < size:
+            for below in range(15, 32, 4):  # the sixteen entries four levels down
+                prefetch(entries, 16 * at + below)
         if child + 1 < size:
             left, right = entries[child], entries[child + 1]
             child += _precedes(right.key, right.tie, left.key, left.tie)

@@ -7,31 +7,32 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.graph import live_arcs
-from qc_gym.engine.heap import Heap, clear, new_heap, pop, put
+from qc_gym.engine.ordered_set import OrderedSet, add, discard, least, new_ordered_set
 from qc_gym.engine.residual import Residual, graph_of
 
 
 class Pendants(NamedTuple):
-    leaves: Heap
-    """Nodes that have had degree 1, ordered by their last edge."""
+    edges: OrderedSet
+    """Those that have been pendant. One that is gone stays until it is the least."""
     cursor: NDArray[np.int64]
 
 
-def new_pendants(nodes: int) -> Pendants:
-    return Pendants(new_heap(nodes), np.zeros(1, np.int64))
+def new_pendants(edges: int) -> Pendants:
+    return Pendants(new_ordered_set(edges), np.zeros(1, np.int64))
 
 
 @inlined
 def _notice(residual: Residual, pendants: Pendants, node: int) -> None:
-    if residual.nodes[node].degree == 1 and pendants.leaves.position[node] < 0:
+    if residual.nodes[node].degree == 1:
         for at in live_arcs(graph_of(residual), node):
-            put(pendants.leaves, node, 0.0, residual.arcs[at].edge)
+            add(pendants.edges, residual.arcs[at].edge)
 
 
 @kernel
 def find_pendants(residual: Residual, pendants: Pendants) -> None:
     """Start following this residual graph."""
-    clear(pendants.leaves)
+    while least(pendants.edges) >= 0:
+        discard(pendants.edges, least(pendants.edges))
     pendants.cursor[0] = residual.tally[0].removed
     for node in range(residual.tally[0].nodes):
         _notice(residual, pendants, node)
@@ -44,9 +45,8 @@ def first_pendant(residual: Residual, pendants: Pendants) -> int:
         for side in range(2):
             _notice(residual, pendants, residual.ends[residual.removed[at], side])
     pendants.cursor[0] = residual.tally[0].removed
-    while pendants.leaves.size[0] > 0:
-        edge = pendants.leaves.entries[0].tie
-        if residual.alive[edge]:
+    while True:
+        edge = least(pendants.edges)
+        if edge < 0 or residual.alive[edge]:
             return edge
-        pop(pendants.leaves)
-    return -1
+        discard(pendants.edges, edge)

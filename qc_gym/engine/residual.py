@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.graph import Graph, drop_edge, link, live_arcs, new_graph
+from qc_gym.engine.prefetch import MANY, prefetch
 from qc_gym.instance import UNLIMITED, Instance
 
 UNIT = 1e12
@@ -130,6 +131,17 @@ def _remove_edge(residual: Residual, edge: int) -> None:
 
 
 @inlined
+def prefetch_around(residual: Residual, node: int) -> None:
+    """Ask for the node's edges and neighbours."""
+    for at in range(residual.nodes[node].first, residual.nodes[node].stop):
+        arc = residual.arcs[at]
+        prefetch(residual.nodes, arc.node)
+        prefetch(residual.alive, arc.edge)
+        prefetch(residual.ends, arc.edge)
+        prefetch(residual.probability, arc.edge)
+
+
+@inlined
 def _remove_node(residual: Residual, node: int) -> None:
     for at in live_arcs(graph_of(residual), node):
         _remove_edge(residual, residual.arcs[at].edge)
@@ -196,6 +208,11 @@ def query(residual: Residual, edge: int, exists: bool) -> float:
     tally = residual.tally[0]
     residual.queried[tally.queries] = edge
     tally.queries += 1
+    if exists and tally.nodes > MANY:
+        for side in range(2):
+            prefetch(residual.arcs, residual.nodes[residual.ends[edge, side]].first)
+        for side in range(2):
+            prefetch_around(residual, residual.ends[edge, side])
     _remove_edge(residual, edge)
     if not exists and tally.spread > 0:
         _learn_from_failure(residual, edge)

@@ -131,9 +131,9 @@ def _solve(instance: Instance, scenarios: Key, episodes: range) -> NDArray[np.fl
     sizes = instance.num_nodes, instance.num_edges
     scenario, values = new_scenario(*sizes), np.zeros(len(episodes))
     scenario.exists[:] = True
-    _clairvoyant_values(
-        residual_of(instance), scenario, new_clairvoyant(*sizes), scenarios, episodes.start, values
-    )
+    residual = residual_of(instance)
+    clairvoyant = new_clairvoyant(*sizes, weighted=residual.tally["weighted"][0])
+    _clairvoyant_values(residual, scenario, clairvoyant, scenarios, episodes.start, values)
     return values
 
 

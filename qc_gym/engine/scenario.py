@@ -67,12 +67,12 @@ class Clairvoyant(NamedTuple):
     by_weight: WeightedMatching
 
 
-def new_clairvoyant(nodes: int, edges: int) -> Clairvoyant:
+def new_clairvoyant(nodes: int, edges: int, weighted: bool = True) -> Clairvoyant:
     return Clairvoyant(
         new_graph(nodes, edges),
         np.zeros(edges, np.uint32),
         new_matching(nodes),
-        new_weighted_matching(nodes, edges),
+        new_weighted_matching(nodes, edges) if weighted else new_weighted_matching(0, 0),
     )
 
 

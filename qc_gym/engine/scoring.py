@@ -20,7 +20,8 @@ from qc_gym.engine.compiler import inlined, is_kernel, kernel
 from qc_gym.engine.graph import live_arcs
 from qc_gym.engine.heap import Heap, clear, new_heap, pop, put
 from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant, new_pendants
-from qc_gym.engine.residual import Residual, graph_of
+from qc_gym.engine.prefetch import MANY, prefetch
+from qc_gym.engine.residual import Residual, graph_of, prefetch_around
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
 from qc_gym.errors import unknown
@@ -43,7 +44,7 @@ class Scores(NamedTuple):
 def _new_scores(instance: Instance) -> Scores:
     nodes = instance.num_nodes
     return Scores(
-        new_pendants(nodes),
+        new_pendants(instance.num_edges),
         new_heap(nodes),
         np.zeros(nodes + 1, np.uint32),
         np.zeros(nodes, np.bool_),
@@ -103,6 +104,36 @@ def _collect_stale(residual: Residual, scores: Scores, reach: int) -> int:
     return count
 
 
+@inlined
+def _prefetch_stale(residual: Residual, scores: Scores, first: int, stop: int) -> None:
+    for at in range(first, stop):
+        prefetch(residual.arcs, residual.nodes[scores.stale[at]].first)
+        prefetch(scores.best.position, scores.stale[at])
+    for at in range(first, stop):
+        prefetch_around(residual, scores.stale[at])
+        place = np.int64(scores.best.position[scores.stale[at]])
+        prefetch(scores.best.entries, 2 * place + 1)
+        while place > MANY:
+            prefetch(scores.best.entries, place)
+            place = (place - 1) // 2
+
+
+@inlined
+def _prefetch_next(residual: Residual, best: Heap) -> None:
+    """The entries below the least are the next to be looked at."""
+    for at in range(1, min(best.size[0], 7)):
+        node, edge = best.entries[at].item, best.entries[at].tie
+        if at < 3:
+            prefetch(residual.arcs, residual.nodes[node].first)
+            prefetch(residual.nodes, residual.ends[edge, 0])
+            prefetch(residual.nodes, residual.ends[edge, 1])
+        else:
+            prefetch(residual.nodes, node)
+            prefetch(residual.alive, edge)
+            prefetch(residual.ends, edge)
+            prefetch(residual.probability, edge)
+
+
 def scoring_policy(
     score: Callable[[Any, int], float],
     *,
@@ -152,10 +183,15 @@ def scoring_policy(
         pendant = first_pendant(residual, scores.pendants) if pendant_first else -1
         if pendant >= 0:
             return pendant
-        for at in range(_collect_stale(residual, scores, reach)):
+        stale, large = _collect_stale(residual, scores, reach), residual.tally[0].nodes > MANY
+        for at in range(stale):
+            if large and at % 32 == 0:
+                _prefetch_stale(residual, scores, at, min(at + 32, stale))
             scores.is_stale[scores.stale[at]] = False
             read(residual, scores.best, scores.stale[at])
         while True:
+            if large:
+                _prefetch_next(residual, scores.best)
             least = scores.best.entries[0]
             edge = least.tie
             if residual.alive[edge] and (

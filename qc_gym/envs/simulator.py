@@ -80,7 +80,7 @@ class Simulator:
         return Batch(
             stack(new_residual(*sizes), count),
             stack(new_scenario(*sizes), count),
-            stack(new_pendants(nodes), count),
+            stack(new_pendants(self.capacity), count),
             stack(new_screen(self.observation_space), count),
             stack(new_clairvoyant(*sizes), count if self.rules["regret"][0] else 1),
             np.zeros(count, stepping.CLOCK),

@@ -8,6 +8,7 @@ import rustworkx as rx
 from benchmarks.plain import rustworkx_graph
 from qc_gym.engine.cardinality import ODD, maximum_matching, new_matching, repair_matching
 from qc_gym.engine.graph import drop_edge, link, new_graph
+from qc_gym.engine.prefetch import MANY
 from qc_gym.engine.weighted import (
     forget_weighted_matching,
     new_weighted_matching,
@@ -44,18 +45,30 @@ def damage(graph, matched, rng):
         drop_edge(graph, edge)
 
 
+def tutte_berge_bound(instance, graph, matching):
+    barrier = np.flatnonzero(matching.vertices["label"] == ODD).tolist()
+    plain = realised(instance, graph.alive)
+    plain.remove_nodes_from(barrier)
+    odd = sum(len(part) % 2 for part in nx.connected_components(plain))
+    return (instance.num_nodes + len(barrier) - odd) / 2
+
+
 def test_maximum_matching_agrees_with_networkx_and_leaves_a_tutte_berge_proof():
     for seed in range(400):
         instance = odd_cycles(seed, 40)
         graph, matching = graph_of(instance), new_matching(instance.num_nodes)
         size = maximum_matching(graph, matching)
-        plain = realised(instance, graph.alive)
         assert size == len(checked_matching(graph, matching.vertices["edge"]))
-        assert size == len(nx.max_weight_matching(plain))
-        barrier = np.flatnonzero(matching.vertices["label"] == ODD).tolist()
-        plain.remove_nodes_from(barrier)
-        odd = sum(len(part) % 2 for part in nx.connected_components(plain))
-        assert 2 * size == instance.num_nodes + len(barrier) - odd
+        assert size == len(nx.max_weight_matching(realised(instance, graph.alive)))
+        assert size == tutte_berge_bound(instance, graph, matching)
+
+
+def test_a_large_graphs_maximum_matching_has_a_tutte_berge_proof():
+    instance = Random(3 * MANY, degree=3)(0)
+    graph, matching = graph_of(instance), new_matching(instance.num_nodes)
+    size = maximum_matching(graph, matching)
+    assert size == len(checked_matching(graph, matching.vertices["edge"]))
+    assert size == tutte_berge_bound(instance, graph, matching)
 
 
 def test_a_repaired_maximum_matching_is_as_large_as_a_fresh_one():

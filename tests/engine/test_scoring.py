@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import qc_gym
-from qc_gym.generators import Kidney
+from qc_gym.engine.prefetch import MANY
+from qc_gym.generators import Kidney, Random
 from tests.cases import TRIANGLE, odd_cycles, queries_of
 
 
@@ -25,7 +26,8 @@ def busiest_in_python(observation):
 @pytest.mark.parametrize("depends_on", ["ends", "graph"])
 def test_a_users_score_gives_the_queries_of_its_python_twin(depends_on):
     policy = qc_gym.scoring_policy(busiest, pendant_first=False, depends_on=depends_on)
-    for instance in [*map(odd_cycles, range(30)), Kidney(30, patience=3)(0)]:
+    large = Random(MANY + 300, degree=3)(0)
+    for instance in [*map(odd_cycles, range(30)), Kidney(30, patience=3)(0), large]:
         assert queries_of(policy, instance) == queries_of(busiest_in_python, instance)
 
 
