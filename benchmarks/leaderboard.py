@@ -1,7 +1,7 @@
 """Rebuild docs/leaderboard.md: every policy on every suite.
 
-Run as `python -m benchmarks.leaderboard`. Unlike the other scripts here it takes several minutes,
-and its figures depend on neither the machine's speed nor its number of cores.
+Run as `python -m benchmarks.leaderboard`. It takes a quarter of an hour, and its figures depend on
+neither the machine's speed nor its number of cores.
 """
 
 import statistics
@@ -15,7 +15,7 @@ from baselines.exact import Solver
 from benchmarks.exact_value import exact_value
 from qc_gym.atomic import write_whole
 from qc_gym.evaluation.registry import registered
-from qc_gym.evaluation.statistics import Moments
+from qc_gym.evaluation.statistics import Estimates
 from qc_gym.generators.suites import SUITES
 from qc_gym.reports.terminal import estimate_text
 
@@ -23,7 +23,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "leaderboard.md"
 
 EPISODES = {
     "kidney-30": 200,
-    "kidney-100": 200,
+    "kidney-100": 400,
     "kidney-400": 2,
     "sensitised-100": 15,
     "random-50": 100,
@@ -59,15 +59,33 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
-def gap_closed(document: dict[str, Any], name: str) -> str:
-    gaps = [
-        [each["policies"][key]["gap"] for key in (name, "minAvgDeg")]
-        for each in document["instances"]
-    ]
-    own, whole = np.array(gaps).T
-    if not whole.any():
+def paired_gaps(entry: dict[str, Any], name: str, other: str) -> Estimates:
+    """On one instance: the lead of `name` over `other`, the other's gap to E[μ], and its own."""
+    (apart,) = [c for c in entry["comparisons"] if {c["first"], c["second"]} == {name, other}]
+    own, whole = (entry["policies"][key] for key in (name, other))
+    means = whole["gap"] - own["gap"], whole["gap"], own["gap"]
+    errors = apart["stderr"], whole["gap_stderr"], own["gap_stderr"]
+    return Estimates(np.array(means), np.array(errors) ** 2, freedom=0)
+
+
+def across_instances(document: dict[str, Any], name: str, other: str) -> Estimates:
+    return Estimates.across([paired_gaps(each, name, other) for each in document["instances"]])
+
+
+def on_these_instances(document: dict[str, Any], name: str, other: str) -> Estimates:
+    """With the instances held fixed, so that only the scenarios are a sample."""
+    parts = [paired_gaps(each, name, other) for each in document["instances"]]
+    return Estimates(
+        np.mean([part.mean for part in parts], axis=0),
+        np.mean([part.variance for part in parts], axis=0) / len(parts),
+        len(parts) * (document["episodes"] - 1),
+    )
+
+
+def share_closed(gaps: Estimates) -> str:
+    if not gaps.mean[1]:
         return "no gap"
-    share = Moments.of(np.array([whole - own, whole, own])).estimates().ratio(0, 1, 2)
+    share = gaps.ratio(0, 1, 2)
     low, high = share["interval"]
     return f"{share['mean']:.1%} ± {50 * (high - low):.1f}"
 
@@ -101,13 +119,42 @@ def suite_section(suite: str, result: qc_gym.Result) -> tuple[list[str], str]:
     ]
     size = f"{len(document['instances'])} instances, {document['episodes']:,} episodes each"
     header = ["policy", "value", f"÷ {bound}", "lead over minAvgDeg", "queries"]
-    overview = [
-        f"[{suite}](#{suite})",
-        gap_closed(document, "learned"),
-        gap_closed(document, "scaling"),
-    ]
+    overview = [f"[{suite}](#{suite})"]
+    for name in ("learned", "scaling"):
+        overview.append(share_closed(across_instances(document, name, "minAvgDeg")))
     overview += [f"`{rival}`", lead(result, "learned", rival)]
     return overview, f"## {suite}\n\n{size}. {facts}.\n\n{table(header, rows)}"
+
+
+def blocks_alone(pool: qc_gym.Instance) -> qc_gym.Instance:
+    """The pool with only the edges between types i/j and j/i."""
+    first, second = pool.pairs.types()[pool.ends].T
+    kept = first == 4 * (second % 4) + second // 4
+    return pool.replace(ends=pool.ends[kept], probability=pool.probability[kept])
+
+
+def close_up(pools: list[qc_gym.Instance], document: dict[str, Any]) -> str:
+    rows = [
+        [
+            sample,
+            share_closed(estimate(document, "learned", "minAvgDeg")),
+            estimate_text(estimate(document, "learned", "scaling").series(0), digits=4),
+            estimate_text(estimate(document, "learned", "minAvgDeg").series(2), digits=4),
+        ]
+        for sample, estimate in (
+            ("pools like these", across_instances),
+            ("these very pools", on_these_instances),
+        )
+    ]
+    blocks = qc_gym.evaluate(list(map(blocks_alone, pools)), ["minAvgDeg", "maxP"], 3000).to_dict()
+    floor = estimate_text(on_these_instances(blocks, "minAvgDeg", "maxP").series(2), digits=4)
+    header = ["interval for", "gap closed by `learned`", "its lead over `scaling`", "its gap"]
+    return (
+        "For the suite itself only the scenarios are a sample, and intervals are narrower:\n\n"
+        f"{table(header, rows)}\n"
+        f"On these very pools' blood-type blocks alone, minAvgDeg's gap is {floor}: see\n"
+        "[how much is left](training.md#how-much-is-left-on-kidney-pools).\n"
+    )
 
 
 def distances_from_optimum(instances: list[qc_gym.Instance]) -> str:
@@ -133,10 +180,15 @@ def page(episodes: dict[str, int]) -> str:
         instances = qc_gym.suite(suite)
         fits = {"bloodType": instances[0].pairs is not None, "optimal": suite == "sparse"}
         names = [name for name in ours if fits.get(name, True)]
-        row, section = suite_section(suite, qc_gym.evaluate(suite, names, count, progress=True))
+        result = qc_gym.evaluate(suite, names, count, progress=True)
+        row, section = suite_section(suite, result)
         print(*row, sep="   ", flush=True)
         overview.append(row)
-        sections += [section, distances_from_optimum(instances)] if fits["optimal"] else [section]
+        sections.append(section)
+        if suite == "kidney-100":
+            sections.append(close_up(instances, result.to_dict()))
+        if fits["optimal"]:
+            sections.append(distances_from_optimum(instances))
     header = [
         "suite",
         "gap closed by `learned`",
