@@ -15,7 +15,7 @@ test: .venv/.all
 	$(BIN)/pytest -n 2
 
 benchmarks: .venv/.all
-	for name in engine environments harness scale solver agent loading; do \
+	for name in engine environments harness scale variants solver agent loading; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; \
 	done
 

@@ -2,10 +2,12 @@
 
 import functools
 import itertools
+import sys
 
 import numpy as np
 from scipy import sparse
 
+from benchmarks.instructions import count_instructions, count_this
 from benchmarks.timing import duration, fastest, peak_memory, print_header, print_row
 from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
@@ -13,6 +15,8 @@ from qc_gym.generators import Kidney, Random, Sparse
 
 SCORING = ("maxP", "minP", "minDeg", "minAvgDeg")
 SIZES = (10_000, 100_000, 1_000_000)
+COLUMNS = [f"{nodes:,} nodes" for nodes in SIZES]
+EPISODES = 4
 FAMILIES = {"random, mean degree 6": Random, "d-sparse, d = 4": Sparse}
 JOBS = {"μ(σ)": clairvoyant_values} | {name: Player(name).outcomes for name in SCORING}
 
@@ -35,6 +39,27 @@ def linear_pass(instance):
     return lambda: sparse.csgraph.connected_components(matrix, directed=False)
 
 
+def run_marked():
+    """Setting up alone, and then with episodes."""
+    for family in FAMILIES.values():
+        graphs = [family(nodes)(0) for nodes in SIZES[:2]]
+        for play, graph in itertools.product(JOBS.values(), graphs):
+            play(graph, 0, range(0))
+            for episodes in (0, EPISODES):
+                count_this(functools.partial(play, graph, 0, range(episodes)))
+
+
+def print_instructions():
+    counts = np.reshape(count_instructions("benchmarks.scale"), (-1, 2, 2))
+    if not counts.size:
+        print("\nCounting instructions needs Valgrind.")
+        return
+    print_header("graph", "instructions in an episode of", *COLUMNS[:2], "they grow")
+    each = np.diff(counts)[..., 0] / EPISODES / 1e6
+    for names, (few, many) in zip(itertools.product(FAMILIES, JOBS), each, strict=True):
+        print_row([*names, f"{few:.1f} million", f"{many:.1f} million", f"{many / few:.1f}×"])
+
+
 def main():
     small, large = Kidney(100)(0), Kidney(1000)(0)
     edges = [f"{pool.num_nodes:,} pairs, {pool.num_edges:,} edges" for pool in (small, large)]
@@ -46,17 +71,17 @@ def main():
         growth = f"{long / short:,.0f}×", f"{work[1] / work[0]:,.0f}×"
         print_row([name, duration(short), duration(long), *growth])
 
-    columns = [f"{nodes:,} nodes" for nodes in SIZES]
-    print_header("graph", "an episode of", *columns, "first step", "second step")
+    print_header("graph", "an episode of", *COLUMNS, "first step", "second step")
     for title, family in FAMILIES.items():
         graphs = [family(nodes)(0) for nodes in SIZES]
         for name, play in JOBS.items():
-            print_growth(title, name, episode_times(play, graphs, 4))
+            print_growth(title, name, episode_times(play, graphs, EPISODES))
         print_growth(title, "SciPy's connected components", fastest(*map(linear_pass, graphs)))
+    print_instructions()
 
     script = f"import qc_gym; qc_gym.evaluate(qc_gym.generators.Random(100_000)(0), {SCORING}, 4)"
     print(f"\nPeak memory of all five on the random graph of 100,000: {peak_memory(script):.0f} MB")
 
 
 if __name__ == "__main__":
-    main()
+    run_marked() if "--count" in sys.argv else main()

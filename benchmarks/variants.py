@@ -1,8 +1,9 @@
 """What the variants cost the base problem. One core.
 
 The other side is a copy of the source in which every test for a variant is a constant, so that the
-compiler leaves that code out. Where code lands in memory moves a process's speed by a few percent,
-so several fresh pairs of processes take turns, and the interval is across the pairs.
+compiler leaves that code out. Where data lands in memory moves a process's speed by a few percent,
+so several fresh pairs of processes take turns, and the interval is across the pairs. Where code
+lands moves it too, the same way in every process. Counts of instructions are free of both.
 """
 
 import os
@@ -19,13 +20,14 @@ from scipy import stats
 
 import qc_gym
 from benchmarks import environments
+from benchmarks.instructions import count_instructions, count_this
 from benchmarks.timing import print_header, print_row
 from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.registry import PAPER_POLICIES
 
 ROOT = Path(__file__).resolve().parents[1]
-PAIRS, TURNS = 8, 7
+PAIRS, TURNS = 12, 5
 JOBS = "μ(σ)", *PAPER_POLICIES, "`gym.make` step", "vector step"
 WITHOUT_VARIANTS = {
     r"(residual\.)?tally(\[0\])?\.(spread > 0|impatient|weighted)(?! = )": "False",
@@ -47,24 +49,34 @@ def copy_without_variants(folder):
             raise LookupError(f"the source no longer has {pattern}")
 
 
-def serve():
-    """Time each job whose number arrives on the standard input."""
+def make_jobs():
     assert Path(qc_gym.__file__).is_relative_to(Path.cwd())
     pools = [qc_gym.generators.Kidney(100)(seed) for seed in range(10)]
 
     def on_pools(play, episodes):
         return lambda: [play(pool, 0, range(episodes)) for pool in pools]
 
-    jobs = [
+    return [
         on_pools(clairvoyant_values, 300),
         *(on_pools(Player(name).outcomes, 30) for name in PAPER_POLICIES),
         environments.single_replay(environments.KIDNEY, 5000),
         environments.vector_replay(environments.vector_actions(200), copy=False),
     ]
+
+
+def serve():
+    """Time each job whose number arrives on the standard input."""
+    jobs = make_jobs()
     for line in sys.stdin:
         start = time.process_time()
         jobs[int(line)]()
         print(time.process_time() - start, flush=True)
+
+
+def run_marked():
+    for job in make_jobs():
+        job()
+        count_this(job)
 
 
 def _seconds(server, job):
@@ -94,12 +106,14 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         copy_without_variants(folder := Path(name).resolve())
         pairs = [slowdowns(folder) for _ in range(PAIRS)]
-    print_header("what", "slower by", "95% interval", "target")
-    for job, ratios in zip(JOBS, zip(*pairs, strict=True), strict=True):
+        whole, plain = (count_instructions("benchmarks.variants", each) for each in (ROOT, folder))
+    print_header("what", "time", "95% interval", "instructions", "target")
+    for job, (name, *ratios) in enumerate(zip(JOBS, *pairs, strict=True)):
         low, high = stats.ttest_1samp(ratios, 1).confidence_interval()
         interval = f"{low - 1:+.1%} to {high - 1:+.1%}"
-        print_row([job, f"{statistics.mean(ratios) - 1:+.1%}", interval, "under 5%"])
+        work = f"{whole[job] / plain[job] - 1:+.1%}" if whole else "needs Valgrind"
+        print_row([name, f"{statistics.mean(ratios) - 1:+.1%}", interval, work, "under +5%"])
 
 
 if __name__ == "__main__":
-    serve() if "--serve" in sys.argv else main()
+    {"": main, "--serve": serve, "--count": run_marked}["".join(sys.argv[1:])]()
