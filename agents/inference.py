@@ -131,14 +131,45 @@ def _first_pendant(rows: Rows, row: int, actions: Indices, degree: NDArray[np.in
     return -1
 
 
+@inlined
+def _same(table: NDArray[Any], first: int, second: int) -> bool:
+    same = True
+    for at in range(table.shape[1]):
+        same &= table[first, at] == table[second, at]
+    return same
+
+
+@kernel
+def _earlier_twin(rows: Rows, row: int, prints: NDArray[np.int64]) -> int:
+    """An earlier row with the same observation, or −1. Twins have the same fingerprint."""
+    for other in range(row):
+        if (
+            prints[other] == prints[row]
+            and _same(rows.action_mask, other, row)
+            and _same(rows.source, other, row)
+            and _same(rows.target, other, row)
+            and _same(rows.probability, other, row)
+            and _same(rows.weight, other, row)
+            and _same(rows.source_patience, other, row)
+            and _same(rows.target_patience, other, row)
+        ):
+            return other
+    return -1
+
+
 @compiled
 def best_actions(weights: Weights, rows: Rows, pendant_first: bool) -> NDArray[np.int64]:
     """Each row's edge of highest score, or 0 if it has none."""
-    best = np.zeros(len(rows.source), np.int64)
+    best, prints = np.zeros(len(rows.source), np.int64), np.zeros(len(rows.source), np.int64)
     for row in range(len(best)):
         actions, degree = live_edges(rows, row)
         at = _first_pendant(rows, row, actions, degree) if pendant_first else -1
-        if at < 0 and len(actions):
+        # Episodes on one instance stay alike until their first different outcome.
+        prints[row] = actions.sum()
+        twin = _earlier_twin(rows, row, prints) if at < 0 else -1
+        if twin >= 0:
+            best[row] = best[twin]
+        elif at < 0 and len(actions):
             scores, _ = forward(weights, build_graph(rows, row, actions, degree))
             at = 0
             for edge in range(len(scores)):

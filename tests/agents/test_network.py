@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from agents.features import LOG_PROBABILITY, LOG_UNIT, PENDANT, PROBABILITY
-from agents.graphs import batch_of, graphs_of
+from agents.graphs import Rows, batch_of, graphs_of
 from agents.policy import NetworkPolicy
 from qc_gym import InputError, Instance, generators
 from qc_gym.engine.episode import Episode
@@ -46,6 +46,22 @@ def test_a_graphs_scores_do_not_depend_on_its_batch(network, midway, name, optio
     np.testing.assert_array_equal(scores(network, batch), np.concatenate(alone))
     best = [np.flatnonzero(batch["action_mask"][row])[alone[row].argmax()] for row in range(6)]
     assert NetworkPolicy(network.weights(), False).act_batch(batch).tolist() == best
+
+
+@pytest.mark.parametrize("key", [key for key in Rows._fields if key != "action_mask"])
+def test_rows_share_an_answer_only_if_they_agree_in_everything(network, key):
+    whole = opening(generators.Bipartite(12, degree=6, weights=(1, 9), patience=3)(0))
+    batch = {name: np.tile(array, (60, 1)) for name, array in whole.items()}
+    random = np.random.default_rng(0)
+    if "patience" in key:
+        batch[key] = random.integers(1, 7, (60, 12))[:, whole[key.partition("_")[0]]]
+    else:
+        batch[key] = random.permuted(batch[key], axis=1)
+    batch = {name: np.tile(array, (2, 1)) for name, array in batch.items()}
+    policy = NetworkPolicy(network.weights(), False)
+    alone = [policy({name: part[row] for name, part in batch.items()}) for row in range(120)]
+    assert len(set(alone)) > 1
+    assert policy.act_batch(batch).tolist() == alone
 
 
 @pytest.mark.parametrize("seed", range(6))
