@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from agents.features import LOG_PROBABILITY, LOG_UNIT, Floats, Graph
+from agents.features import PROBABILITY, Floats, Graph
 from agents.graphs import Batch
 from agents.hindsight import Hindsight, is_weighted
 from agents.network import log_softmax_by_row, sum_by_row
@@ -40,7 +40,7 @@ def make_teacher(name: str, problem: Problem, env: Any) -> Teacher:
 
 
 class _HindsightTeacher:
-    """Teaches score = −logit(the edge's cost in hindsight) − 0.4·ln p − 1.5·ln(minAvgDeg's sum).
+    """Teaches score = −logit(the edge's cost in hindsight) − 0.8·p − 2.5·ln(minAvgDeg's sum).
 
     The cost is only that of committing now. The other terms look ahead: an unlikely edge mostly
     fails, which is free and tells something, and a node with few chances should not wait.
@@ -56,9 +56,8 @@ class _HindsightTeacher:
 
     def losses(self, batch: Batch, row: Tensor, scores: Tensor, labels: Tensor) -> Tensor:
         graph = batch.graph
-        log_p = graph.edge_features[:, LOG_PROBABILITY] / LOG_UNIT
-        mass = 1 / graph.damping - 1
-        tilt = 0.4 * log_p + 1.5 * np.log(mass[graph.ends[:, 0]] + mass[graph.ends[:, 1]] + 1e-3)
+        p, mass = graph.edge_features[:, PROBABILITY], 1 / graph.damping - 1
+        tilt = 0.8 * p + 2.5 * np.log(mass[graph.ends[:, 0]] + mass[graph.ends[:, 1]] + 1e-3)
         logits = -scores - torch.from_numpy(tilt).to(scores.device)
         errors = functional.binary_cross_entropy_with_logits(logits, labels, reduction="none")
         # The choice is among the cheapest edges, so that is where precision counts.
