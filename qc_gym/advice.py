@@ -17,7 +17,11 @@ from qc_gym.instance import Instance
 
 # Best first, by their values on the suites. The last of each needs nothing installed or trained.
 _BEST = ("learned", "scaling")
-_BEST_BY_VARIANT = {"patience": ("learned", "greedyPW"), "weights": ("learned", "greedyW")}
+_BEST_BY_VARIANTS = {
+    ("weights", "patience"): ("learned", "greedyPW"),
+    ("patience",): ("learned", "SWMp"),
+    ("weights",): ("learned", "greedyW"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,8 +85,8 @@ def _best_player(instance: Instance, residual: Instance) -> Player:
     for exact in _installed(["optimal"]):
         if exact.policy.within_quick_reach(residual):
             return exact
-    suited = (names for variant, names in _BEST_BY_VARIANT.items() if variant in instance.variants)
-    names = next(suited, _BEST)
+    rules = tuple(variant for variant in instance.variants if variant != "uncertain PRA")
+    names = _BEST_BY_VARIANTS.get(rules, _BEST)
     for player in _installed(names[:-1]):
         try:
             player.prepare(instance)

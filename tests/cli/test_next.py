@@ -112,11 +112,17 @@ def test_optimal_takes_over_when_what_is_left_is_small(run):
 
 @pytest.mark.usefixtures("without_learned")
 @pytest.mark.parametrize(
-    ("suite", "policy"),
-    [("weighted-50", "greedyW"), ("patience-50", "greedyPW"), ("uncertain-100", "scaling")],
+    ("suite", "flags", "policy"),
+    [
+        ("weighted-50", (), "greedyW"),
+        ("weighted-50", ("--patience", "2"), "greedyPW"),
+        ("patience-50", (), "SWMp"),
+        ("uncertain-100", (), "scaling"),
+        ("uncertain-100", ("--patience", "2"), "SWMp"),
+    ],
 )
-def test_a_large_variant_gets_a_policy_that_suits_it(run, suite, policy):
-    assert run(qc_gym.suite(suite)[0])["policy"] == policy
+def test_a_large_variant_gets_a_policy_that_suits_it(run, suite, flags, policy):
+    assert run(qc_gym.suite(suite)[0], None, *flags)["policy"] == policy
 
 
 @pytest.mark.parametrize("refuses", [None, "to load", "to prepare"])
