@@ -32,10 +32,11 @@ class Result:
         for entry in self._document["summary_comparisons"]:
             if {entry["first"], entry["second"]} == {first, second}:
                 sign, interval = 1 if entry["first"] == first else -1, entry["interval"]
+                # Adding 0.0 keeps a reversed tie from being −0.0.
                 return {
-                    "mean": sign * entry["mean"],
+                    "mean": sign * entry["mean"] + 0.0,
                     "stderr": entry["stderr"],
-                    "interval": interval and sorted(sign * end for end in interval),
+                    "interval": interval and sorted(sign * end + 0.0 for end in interval),
                 }
         raise InputError(f'"{first}" cannot be compared with itself')
 

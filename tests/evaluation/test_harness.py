@@ -225,3 +225,11 @@ def test_a_file_that_is_no_result_is_named(tmp_path, text, cause):
     (tmp_path / "result.json").write_text(text)
     with pytest.raises(InputError, match=f"result.json: .*{cause}"):
         Result.load(tmp_path)
+
+
+def test_a_tie_is_a_plain_zero_in_either_order():
+    names = ["minAvgDeg", "minAvgDegFixed"]  # one policy, without uncertain PRA
+    result = qc_gym.evaluate(qc_gym.suite("kidney-30")[0], names, episodes=200, workers=1)
+    for order in (names, names[::-1]):
+        lead = result.compare(*order)
+        assert f"{lead['mean']} {lead['interval']}" == "0.0 [0.0, 0.0]"
