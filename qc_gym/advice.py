@@ -1,9 +1,10 @@
 """What to query next, given the queries made so far."""
 
+import contextlib
 import dataclasses
 import difflib
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,14 +15,6 @@ from qc_gym.evaluation.registry import registered_name
 from qc_gym.formats.cells import quoted, trimmed
 from qc_gym.formats.query_log import Entry
 from qc_gym.instance import Instance
-
-# Best first, by their values on the suites. The last of each needs nothing installed or trained.
-_BEST = ("learned", "scaling")
-_BEST_BY_VARIANTS = {
-    ("weights", "patience"): ("learned", "greedyPW"),
-    ("patience",): ("learned", "SWMp"),
-    ("weights",): ("learned", "greedyW"),
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,27 +75,28 @@ def _residual_instance(episode: Episode, edges: np.ndarray) -> Instance:
 
 
 def _best_player(instance: Instance, residual: Instance) -> Player:
-    for exact in _installed(["optimal"]):
-        if exact.policy.within_quick_reach(residual):
-            return exact
-    rules = tuple(variant for variant in instance.variants if variant != "uncertain PRA")
-    names = _BEST_BY_VARIANTS.get(rules, _BEST)
-    for player in _installed(names[:-1]):
-        try:
-            player.prepare(instance)
-        except InputError:
-            continue  # it does not cover this variant
-        return player
-    return Player(names[-1])
+    if (exact := _installed("optimal")) and exact.policy.within_quick_reach(residual):
+        return exact
+    if learned := _installed("learned"):
+        with contextlib.suppress(InputError):  # it does not cover this variant
+            learned.prepare(instance)
+            return learned
+    return Player(_best_heuristic(instance))
 
 
-def _installed(names: Sequence[str]) -> Iterator[Player]:
-    for name in filter(registered_name, names):
-        try:
-            player = Player(name)
-        except InputError:
-            continue  # it needs an extra that is not installed
-        yield player
+def _best_heuristic(instance: Instance) -> str:
+    """By their values on the suites. None needs anything installed or trained."""
+    weighted = "weights" in instance.variants
+    if "patience" in instance.variants:
+        return "greedyPW" if weighted else "SWMp"
+    return "greedyW" if weighted else "scaling"
+
+
+def _installed(name: str) -> Player | None:
+    try:
+        return Player(name) if registered_name(name) else None
+    except InputError:
+        return None  # it needs an extra that is not installed
 
 
 def replayed(instance: Instance, log: Sequence[Entry]) -> Episode:
