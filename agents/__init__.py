@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from qc_gym.moved import keep_old_names
+from qc_gym.moved import keep_old_modules
 
 if TYPE_CHECKING:
     from agents.network.batch import GraphBatch, PoolBatch, graph_batch
@@ -38,8 +38,13 @@ _HOMES = {
     "network_policy": "agents.torch_policy",
 }
 
-keep_old_names(
-    __name__, graph_policy="sb3.graph_policy", inference="kernels.inference", vec_env="sb3.vec_env"
+keep_old_modules(
+    __name__,
+    {
+        "graph_policy": "sb3.graph_policy",
+        "inference": "kernels.inference",
+        "vec_env": "sb3.vec_env",
+    },
 )
 
 

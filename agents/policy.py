@@ -14,10 +14,10 @@ from agents.kernels.pool_inference import best_pool_actions, pool_scores, pool_w
 from agents.network.checkpoint import Checkpoint, read_checkpoint
 from agents.network.graphs import rows_of
 from agents.network.pool_graphs import pool_rows_of
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems import EXCHANGE, TWO_WAY, problem_shown
+from qc_gym.problems.registry import EXCHANGE, TWO_WAY, problem_shown
 
 SHIPPED = Path(__file__).with_name("weights")
 _VARIANT_KEYS = {"weights": "weight", "patience": "source_patience"}

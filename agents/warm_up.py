@@ -10,8 +10,8 @@ from agents.kernels.inference import Weights, forward, weight_shapes
 from agents.kernels.pool_inference import pool_scores, pool_weight_shapes
 from agents.network.graphs import graphs_of, pendant_actions, rows_of
 from agents.network.pool_graphs import pool_graphs_of
-from qc_gym.engine.hindsight import Hindsight, hindsight_graph
 from qc_gym.engine.stream import Key
+from qc_gym.problems.two_way.hindsight import Hindsight, hindsight_graph
 
 
 def warm_up() -> None:

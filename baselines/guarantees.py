@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.graph import live_arcs
-from qc_gym.engine.residual import Residual, graph_of
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below, bits
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.graph import live_arcs
+from qc_gym.problems.two_way.residual import Residual, graph_of
 
 
 class Turns(NamedTuple):

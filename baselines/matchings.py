@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.cardinality import Matching, maximum_matching, new_matching
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.pendants import Pendants, find_pendants, first_pendant, new_pendants
-from qc_gym.engine.residual import UNIT, Residual, graph_of, residual_of
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
-from qc_gym.engine.weighted import (
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.matchings.cardinality import Matching, maximum_matching, new_matching
+from qc_gym.problems.two_way.matchings.weighted import (
     WeightedMatching,
     copy_weighted_matching,
     forget_weighted_matching,
@@ -25,7 +24,8 @@ from qc_gym.engine.weighted import (
     new_weighted_matching,
     repair_weighted_matching,
 )
-from qc_gym.instance import Instance
+from qc_gym.problems.two_way.pendants import Pendants, find_pendants, first_pendant, new_pendants
+from qc_gym.problems.two_way.residual import UNIT, Residual, graph_of, residual_of
 
 
 class Rounds(NamedTuple):

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.residual import Residual
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below, uniform
 from qc_gym.errors import InputError
 from qc_gym.evaluation.bounds import linear_program
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.residual import Residual
 
 
 class Order(NamedTuple):

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.hindsight import tilt
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import whole_number
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.player import Player
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems import TWO_WAY, problem_shown
+from qc_gym.problems.registry import TWO_WAY, problem_shown
+from qc_gym.problems.two_way.hindsight import tilt
 
 CAUTION, SURE = 40.0, 3.0
 """A rival must lead by CAUTION × error ÷ stake standard errors, or by SURE if that is fewer.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from baselines.heuristics import min_avg_deg
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.residual import Residual, query, residual_of, restart
 from qc_gym.engine.rollout import CompiledPolicy
-from qc_gym.engine.scoring import Scores, scoring_policy
 from qc_gym.engine.stream import Key
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.residual import Residual, query, residual_of, restart
+from qc_gym.problems.two_way.scoring import Scores, scoring_policy
 
 
 @inlined

@@ -11,7 +11,7 @@ from benchmarks.timing import (
     print_ratio_header,
     print_row,
 )
-from qc_gym.evaluation.decomposition import (
+from qc_gym.problems.two_way.decomposition import (
     FIRST_PRICE,
     checks_for,
     decomposition,

@@ -27,9 +27,9 @@ from benchmarks.timing import (
     print_row,
 )
 from qc_gym.evaluation.player import Player
-from qc_gym.exchanges.clairvoyant import clairvoyant_values
 from qc_gym.generators import Exchange
-from qc_gym.problems import EXCHANGE
+from qc_gym.problems.exchange.clairvoyant import clairvoyant_values
+from qc_gym.problems.registry import EXCHANGE
 
 POOLS, EPISODES, STEPS = 5, 20, 10_000
 SIZES = (100, 200, 400, 700, 1000)

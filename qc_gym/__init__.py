@@ -1,8 +1,6 @@
 """The query-commit problem: instances, Gymnasium environments and a benchmark harness."""
 
-from qc_gym import exchanges, generators
-from qc_gym.engine.residual import degree, expected_degree
-from qc_gym.engine.scoring import scoring_policy
+from qc_gym import generators, old_names
 from qc_gym.envs import wrappers
 from qc_gym.errors import InputError, Note, PolicyError
 from qc_gym.evaluation.following import make_policy
@@ -10,13 +8,15 @@ from qc_gym.evaluation.harness import evaluate
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.result import Result
 from qc_gym.evaluation.scenarios import scenario
-from qc_gym.exchanges import Pool
 from qc_gym.formats import load, save
 from qc_gym.generators import suite
-from qc_gym.instance import Instance
-from qc_gym.moved import keep_old_names
-from qc_gym.pairs import Pairs
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pairs import Pairs
+from qc_gym.instances.pool import Pool
 from qc_gym.policy import Policy
+from qc_gym.problems import exchange as exchanges
+from qc_gym.problems.two_way.residual import degree, expected_degree
+from qc_gym.problems.two_way.scoring import scoring_policy
 
 __all__ = [
     "InputError",
@@ -42,11 +42,4 @@ __all__ = [
     "wrappers",
 ]
 
-keep_old_names(
-    __name__,
-    advice="evaluation.advice",
-    atomic="formats.atomic",
-    inputs="formats.inputs",
-    plugins="evaluation.plugins",
-    wrappers="envs.wrappers",
-)
+old_names.keep()

@@ -1,14 +1,15 @@
-"""Modules that have moved. Users' programs and pickles still find them by their old names."""
+"""Modules and names that have moved, which programs and pickles still find where they were."""
 
 import importlib
 import importlib.abc
 import importlib.machinery
 import sys
 import types
+from collections.abc import Mapping
 from typing import Any
 
 
-class _OldNames(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class _OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, homes: dict[str, str]) -> None:
         self._homes = homes
 
@@ -20,7 +21,20 @@ class _OldNames(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         sys.modules[module.__name__] = importlib.import_module(self._homes[module.__name__])
 
 
-def keep_old_names(package: str, **homes: str) -> None:
-    """Let `package.old` import `package.home`, for each `old="home"`, when it is asked for."""
+def keep_old_modules(package: str, homes: Mapping[str, str]) -> None:
+    """Let `package.old` import `package.home`, for each `old: home`, when it is asked for."""
     names = {f"{package}.{old}": f"{package}.{home}" for old, home in homes.items()}
-    sys.meta_path.append(_OldNames(names))
+    # First, or a file in a package that has moved would be run again under its old name.
+    sys.meta_path.insert(0, _OldModules(names))
+
+
+def keep_old_names(module: str, **homes: str) -> None:
+    """Let a module give each `old="home:name"` that it no longer defines, when it is asked for."""
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, now = homes[name].partition(":")
+        return getattr(importlib.import_module(home), now or name)
+
+    vars(importlib.import_module(module))["__getattr__"] = find

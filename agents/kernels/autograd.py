@@ -13,7 +13,7 @@ from agents.kernels.pool_inference import pool_weight_shapes
 from agents.network.features import Graph
 from agents.network.stock import StockNetwork
 from agents.network.stock_pools import StockPoolNetwork
-from qc_gym.problems import EXCHANGE, TWO_WAY
+from qc_gym.problems.registry import EXCHANGE, TWO_WAY
 
 STOCK: dict[str, Any] = {TWO_WAY.name: StockNetwork, EXCHANGE.name: StockPoolNetwork}
 _DEFINITIONS = {

@@ -14,7 +14,7 @@ from agents.network import features, pool_features
 from agents.network.graphs import graphs_of, joined
 from agents.network.pool_graphs import joined_pools, pool_graphs_of
 from qc_gym.policy import Observation
-from qc_gym.problems import EXCHANGE, TWO_WAY, problem_shown
+from qc_gym.problems.registry import EXCHANGE, TWO_WAY, problem_shown
 
 
 class Batch:

@@ -19,7 +19,7 @@ from baselines.exchanges.fractional import (
     scale,
 )
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.exchanges.cycles import Indices
+from qc_gym.instances.cycles import Indices
 
 NODE_FEATURES = 16
 ARC_FEATURES = 6

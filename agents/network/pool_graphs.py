@@ -21,9 +21,9 @@ from agents.network.pool_features import (
 from baselines.exchanges.fractional import HORIZON, Fractional
 from qc_gym.engine.compiler import compiled, kernel
 from qc_gym.errors import InputError
-from qc_gym.exchanges.cycles import LONGEST_CYCLE, Indices
-from qc_gym.exchanges.observed import CHANGED
+from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
 from qc_gym.policy import Observation
+from qc_gym.problems.exchange.observed import CHANGED
 
 
 class PoolRows(NamedTuple):

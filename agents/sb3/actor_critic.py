@@ -15,7 +15,7 @@ from agents.network.checkpoint import Checkpoint
 from agents.network.features import PROBABILITY
 from agents.network.stock import WIDTH, StockNetwork
 from qc_gym.errors import InputError, whole_number
-from qc_gym.problems import TWO_WAY
+from qc_gym.problems.registry import TWO_WAY
 
 
 class ActorCritic(nn.Module):

@@ -24,7 +24,7 @@ from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.model_policy import ModelPolicy
 from agents.torch_policy import network_policy
 from qc_gym.errors import InputError
-from qc_gym.problems import EXCHANGE, problem_shown
+from qc_gym.problems.registry import EXCHANGE, problem_shown
 
 _RULED_OUT = -1e8
 _MLP_OPTIONS = (

@@ -9,10 +9,10 @@ from torch import Tensor
 
 from agents.network import contract
 from agents.policy import BatchedPolicy
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation
-from qc_gym.problems import problem_shown
+from qc_gym.problems.registry import problem_shown
 
 
 class ModelPolicy(BatchedPolicy):

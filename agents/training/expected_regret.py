@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.network.features import PROBABILITY
 from agents.network.graphs import graphs_of
 from agents.training.teachers import for_hindsight
-from qc_gym.engine.hindsight import Hindsight
 from qc_gym.engine.stream import Key
+from qc_gym.problems.two_way.hindsight import Hindsight
 
 SCENARIOS = 32
 """For a certain edge. An unlikely one's cost counts for less, and gets fewer."""

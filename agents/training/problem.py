@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import InputError
 from qc_gym.evaluation.instances import make_env, parse_env
-from qc_gym.exchanges.residual import Room
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import problem_of
+from qc_gym.instances.room import Room
+from qc_gym.problems.registry import problem_of
 
 Member = tuple[str, dict[str, Any]]
 """An environment's id, and its options."""

@@ -13,16 +13,16 @@ from agents.network.features import LOG_UNIT, PROBABILITY, WEIGHT, Floats, Graph
 from agents.network.graphs import rows_apart
 from agents.network.pool_features import LOG_CHANCE, LOG_WORTH, PoolGraph
 from baselines.exact.solvers import solver_for
-from qc_gym.engine import hindsight
 from qc_gym.engine.episode import as_action
 from qc_gym.engine.stream import Key, root_key, subkey
 from qc_gym.errors import InputError, PolicyError, whole_number
 from qc_gym.evaluation.following import EnvironmentPolicy
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.registry import listed
-from qc_gym.exchanges.observed import PoolHindsight
 from qc_gym.policy import Observation
-from qc_gym.problems import PROBLEMS, problem_shown
+from qc_gym.problems.exchange.observed import PoolHindsight
+from qc_gym.problems.registry import PROBLEMS, problem_shown
+from qc_gym.problems.two_way import hindsight
 
 HINDSIGHT = "hindsight"
 _POOL_SCENARIOS = 8

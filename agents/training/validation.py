@@ -6,7 +6,7 @@ from typing import Any
 from agents.training.problem import Problem, seed_for
 from qc_gym.evaluation.harness import default_policies, evaluate
 from qc_gym.evaluation.result import Result
-from qc_gym.problems.two_way import PAPER_POLICIES
+from qc_gym.problems.two_way.problem import PAPER_POLICIES
 
 BASELINE = "minAvgDeg"
 _MOST_INSTANCES = 200

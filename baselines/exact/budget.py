@@ -1,7 +1,7 @@
 """What the solver refuses: past the state budget, which bounds its time and memory."""
 
 from qc_gym.errors import InputError, whole_number
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 
 MAX_STATES = 20_000_000
 """Enough for any connected graph with d up to 13, and for every subset of 24 edges."""

@@ -15,7 +15,7 @@ from qc_gym.envs.viewer import joiner
 from qc_gym.errors import InputError, counted, printable
 from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 from qc_gym.reports.tables import size_text
 
 

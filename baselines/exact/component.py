@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.exact.bitsets import singletons
-from qc_gym.instance import UNLIMITED, Instance
+from qc_gym.instances.graph import UNLIMITED, Instance
 
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]

@@ -9,7 +9,7 @@ from qc_gym.engine.episode import Episode
 from qc_gym.errors import InputError, PolicyError, whole_number
 from qc_gym.evaluation.player import Player
 from qc_gym.formats.inputs import as_instance
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 
 MAX_QUERIES = 300_000
 

@@ -11,7 +11,7 @@ from baselines.exact.progress import COUNTING, in_lines
 from baselines.exact.solver import Solver, within_quick_reach
 from qc_gym.engine.compiler import compiled
 from qc_gym.errors import InputError
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 from qc_gym.policy import Observation, Policy
 
 _CHOICE_BYTES = 2**26

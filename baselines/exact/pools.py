@@ -14,10 +14,10 @@ from baselines.exact.component import Progress
 from baselines.exact.pool_ceiling import MOST_ARCS, NO_CEILING, new_ceiling
 from baselines.exact.pool_states import GIFT_BITS, SLOTS, SLOTS_A_WORD, Arcs, Memory
 from qc_gym.errors import InputError
-from qc_gym.exchanges.clairvoyant import expected_transplants
-from qc_gym.exchanges.pool import Pool, State
 from qc_gym.formats.inputs import as_pool
+from qc_gym.instances.pool import Pool, State
 from qc_gym.policy import Observation
+from qc_gym.problems.exchange.clairvoyant import expected_transplants
 
 _STATES_A_CALL = 2**15
 _TIE = 1e-12

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from baselines.exact.component import Component, Flags, Ints
 from qc_gym.errors import InputError
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 from qc_gym.policy import Observation
 
 ResidualGraph = Observation | ArrayLike | None

@@ -31,7 +31,7 @@ from baselines.exact.search import Search
 from baselines.exact.sparse import Forest, Sparse, pendant_edges
 from baselines.exact.subsets import Subsets
 from qc_gym.formats.inputs import as_instance
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 
 _FEW_EDGES = 14
 """Up to here, solving every subset takes no longer than finding the chains."""

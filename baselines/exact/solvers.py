@@ -4,8 +4,9 @@ from typing import Any
 
 from baselines.exact.pools import PoolSolver
 from baselines.exact.solver import Solver
-from qc_gym.exchanges.pool import Pool
-from qc_gym.instance import AnyInstance, Instance
+from qc_gym.engine.instance import AnyInstance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 _SOLVERS: dict[str, Any] = {Instance.problem: Solver, Pool.problem: PoolSolver}
 

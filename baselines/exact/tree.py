@@ -9,10 +9,10 @@ from baselines.exact.budget import OutOfReach
 from baselines.exact.decisions import Decision, explore
 from baselines.exact.picture import PICTURE_SUFFIXES, picture_of
 from baselines.exact.solver import Solver
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player
 from qc_gym.formats.atomic import write_whole
-from qc_gym.instance import AnyInstance
 
 FORMAT = 1
 _MOST_QUERIES = 100_000

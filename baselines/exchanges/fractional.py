@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.exchanges.cycles import Indices
+from qc_gym.instances.cycles import Indices
 
 Floats = NDArray[np.float64]
 

@@ -8,9 +8,15 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import inlined
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below
-from qc_gym.exchanges.pool import Pool
-from qc_gym.exchanges.residual import RULES, Residual
-from qc_gym.exchanges.scoring import Legal, list_legal, new_legal, scoring_policy, start_listing
+from qc_gym.instances.pool import Pool
+from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.exchange.scoring import (
+    Legal,
+    list_legal,
+    new_legal,
+    scoring_policy,
+    start_listing,
+)
 
 
 @inlined

@@ -4,7 +4,7 @@ from baselines.exact.budget import MAX_STATES, OutOfReach, checked_max_states
 from baselines.exact.pools import PoolSolver
 from baselines.exact.progress import COUNTING, in_lines
 from qc_gym.errors import InputError
-from qc_gym.exchanges.pool import Pool
+from qc_gym.instances.pool import Pool
 from qc_gym.policy import Observation, Policy
 
 _QUICK_STATES = 200_000

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
-from qc_gym.exchanges.packing import Packer, new_packer, pack
-from qc_gym.exchanges.pool import Pool
-from qc_gym.exchanges.relaxation import refuse_too_large, set_up
-from qc_gym.exchanges.residual import RULES, Residual, Room
+from qc_gym.instances.pool import Pool
+from qc_gym.instances.room import Room
+from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack
+from qc_gym.problems.exchange.packing.relaxation import refuse_too_large, set_up
+from qc_gym.problems.exchange.residual import RULES, Residual
 
 SETTINGS = np.dtype([("power", "f8"), ("replans", "?"), ("failures", "i8")], align=True)
 

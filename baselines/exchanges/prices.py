@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
-from qc_gym.engine.residual import UNIT
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, bits
-from qc_gym.exchanges.pool import Pool
-from qc_gym.exchanges.prices import add_costs
-from qc_gym.exchanges.relaxation import Relaxation, new_relaxation, refuse_too_large
-from qc_gym.exchanges.residual import RULES, Residual, Room
+from qc_gym.instances.pool import Pool
+from qc_gym.instances.room import Room
+from qc_gym.problems.exchange.hindsight import add_costs
+from qc_gym.problems.exchange.packing.relaxation import Relaxation, new_relaxation, refuse_too_large
+from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.two_way.residual import UNIT
 
 SCENARIOS = 16
 FLOOR = 0.05

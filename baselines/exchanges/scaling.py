@@ -9,10 +9,10 @@ from baselines.exchanges.fractional import HORIZON, Fractional, cycle_worth, lin
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
-from qc_gym.exchanges.cycles import LONGEST_CYCLE
-from qc_gym.exchanges.pool import Pool
-from qc_gym.exchanges.residual import RULES, Residual
-from qc_gym.exchanges.scoring import Legal, list_legal, new_legal, start_listing
+from qc_gym.instances.cycles import LONGEST_CYCLE
+from qc_gym.instances.pool import Pool
+from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.exchange.scoring import Legal, list_legal, new_legal, start_listing
 
 WISH = 32.0
 OPENING_SWEEPS, SWEEPS = 24, 10

@@ -15,7 +15,7 @@ from qc_gym.errors import InputError, Note, printable
 from qc_gym.evaluation.plugins import entry_points, load_entry_point
 from qc_gym.evaluation.registry import find_policy, registered
 from qc_gym.policy import Observation
-from qc_gym.problems import PROBLEMS, AnyProblem
+from qc_gym.problems.registry import PROBLEMS, AnyProblem
 
 _SMALL = {"qc_gym/Exchange-v0": {"pairs": 8, "altruists": 1}}
 """Settings under which exact policies can play too."""

@@ -15,7 +15,7 @@ from qc_gym.formats.cells import is_number, number
 from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
 from qc_gym.generators.families import FAMILIES
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 from qc_gym.reports.tables import size_text
 
 Range = tuple[float, float] | None

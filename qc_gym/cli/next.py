@@ -11,14 +11,14 @@ import typer
 
 from qc_gym.cli import options
 from qc_gym.engine.episode import Status
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.envs.viewer import joiner
 from qc_gym.errors import printable, whole_number
 from qc_gym.evaluation.advice import Advice, advise
 from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
 from qc_gym.formats.query_log import read_log
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 
 
 @options.takes_file_options

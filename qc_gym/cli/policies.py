@@ -6,7 +6,7 @@ from qc_gym.cli import options
 from qc_gym.errors import InputError
 from qc_gym.evaluation.plugins import load_entry_point
 from qc_gym.evaluation.registry import registered
-from qc_gym.problems import EXCHANGE, TWO_WAY, AnyProblem
+from qc_gym.problems.registry import EXCHANGE, TWO_WAY, AnyProblem
 from qc_gym.reports.terminal import table_text
 
 

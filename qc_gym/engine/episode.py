@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
-from qc_gym.engine.pendants import Pendants, find_pendants, new_pendants, play_pendants
-from qc_gym.engine.residual import Residual
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rows import row, stack, view
 from qc_gym.engine.rules import RULES, Rules
 from qc_gym.engine.scenario import Scenario, new_scenario, scenario_stream
 from qc_gym.engine.stream import Key, bits
 from qc_gym.errors import InputError
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation
+from qc_gym.problems.two_way.pendants import Pendants, find_pendants, new_pendants, play_pendants
+from qc_gym.problems.two_way.residual import Residual
 
 Rows = NDArray[np.int64]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.residual import Residual, residual_of
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rules import RULES, Rules
 from qc_gym.engine.scenario import (
     Clairvoyant,
@@ -22,7 +22,8 @@ from qc_gym.engine.scenario import (
 )
 from qc_gym.engine.stream import Key, bits, root_key
 from qc_gym.errors import PolicyError
-from qc_gym.instance import AnyInstance, Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.residual import Residual, residual_of
 
 
 class CompiledPolicy:

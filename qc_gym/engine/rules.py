@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.residual import Residual, edges_left, query, residual_of, restart
 from qc_gym.engine.scenario import Scenario, draw_scenario
 from qc_gym.engine.stream import Key
+from qc_gym.problems.two_way.residual import Residual, edges_left, query, residual_of, restart
 
 
 class Rules(NamedTuple):

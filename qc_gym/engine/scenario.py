@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.cardinality import Matching, maximum_matching, new_matching, repair_matching
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.graph import Graph, drop_edge, link, new_graph
-from qc_gym.engine.residual import Residual, residual_of
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import Key, beta, bits, root_key, uniform
-from qc_gym.engine.weighted import (
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.graph import Graph, drop_edge, link, new_graph
+from qc_gym.problems.two_way.matchings.cardinality import (
+    Matching,
+    maximum_matching,
+    new_matching,
+    repair_matching,
+)
+from qc_gym.problems.two_way.matchings.weighted import (
     LARGEST_WEIGHT,
     WeightedMatching,
     forget_weighted_matching,
@@ -18,7 +24,7 @@ from qc_gym.engine.weighted import (
     new_weighted_matching,
     repair_weighted_matching,
 )
-from qc_gym.instance import AnyInstance, Instance
+from qc_gym.problems.two_way.residual import Residual, residual_of
 
 
 class Scenario(NamedTuple):

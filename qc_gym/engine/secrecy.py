@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import PolicyError, note
-from qc_gym.instance import AnyInstance
 
 
 class Secret(NamedTuple):

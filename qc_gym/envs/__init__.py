@@ -27,6 +27,6 @@ for _name, _settings in _IDS.items():
 
 gym.register(
     "qc_gym/Exchange-v0",
-    entry_point="qc_gym.envs.exchange:ExchangeEnv",
-    vector_entry_point="qc_gym.envs.exchange:ExchangeVectorEnv",
+    entry_point="qc_gym.problems.exchange.env:ExchangeEnv",
+    vector_entry_point="qc_gym.problems.exchange.env:ExchangeVectorEnv",
 )

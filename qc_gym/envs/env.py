@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.episode import IllegalQuery, as_action
 from qc_gym.envs.simulation import Simulation
-from qc_gym.envs.simulator import Simulator
 from qc_gym.envs.source import Source
 from qc_gym.envs.viewer import RENDER_MODES, Viewer
 from qc_gym.policy import Observation
+from qc_gym.problems.two_way.simulation import Simulator
 
 
 class QueryCommitEnv(gym.Env[Observation, Any]):

@@ -5,14 +5,15 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import InputError, unknown, whole_number
-from qc_gym.exchanges.pool import Pool, refuse_variants
 from qc_gym.formats.inputs import as_instance, as_pool, with_variants
 from qc_gym.generators.families import FAMILIES, MAX_EDGES, Generator
 from qc_gym.generators.family import Family
 from qc_gym.generators.suites import SUITES, suite
-from qc_gym.instance import AnyInstance, Instance, Patience
+from qc_gym.instances.graph import Instance, Patience
+from qc_gym.instances.pool import Pool, refuse_variants
 
 SHARED_OPTIONS = ("reward", "auto_pendant", "invalid_action", "step_limit")
 

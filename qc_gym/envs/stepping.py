@@ -8,8 +8,6 @@ from numba.experimental import structref
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import compiled, kernel, spliced
-from qc_gym.engine.pendants import Pendants, find_pendants, play_pendants
-from qc_gym.engine.residual import Residual, edges_left, query, restart
 from qc_gym.engine.rows import row
 from qc_gym.engine.scenario import (
     Clairvoyant,
@@ -20,8 +18,10 @@ from qc_gym.engine.scenario import (
     reveal,
 )
 from qc_gym.engine.stream import bits
-from qc_gym.envs.screen import Screen, show_changes, show_graph
 from qc_gym.generators.drawing import Recipe, draw_graph
+from qc_gym.problems.two_way.pendants import Pendants, find_pendants, play_pendants
+from qc_gym.problems.two_way.residual import Residual, edges_left, query, restart
+from qc_gym.problems.two_way.screen import Screen, show_changes, show_graph
 
 MAX_DRAWS = 1000
 

@@ -15,11 +15,11 @@ from qc_gym.engine.episode import IllegalQuery
 from qc_gym.envs import stepping
 from qc_gym.envs.copies import Copier
 from qc_gym.envs.simulation import NEVER, Simulation
-from qc_gym.envs.simulator import Simulator
 from qc_gym.envs.viewer import RENDER_MODES, Viewer
 from qc_gym.errors import InputError, unknown, whole_number
 from qc_gym.generators.families import Generator
 from qc_gym.policy import Observation
+from qc_gym.problems.two_way.simulation import Simulator
 
 Flags = NDArray[np.bool_]
 

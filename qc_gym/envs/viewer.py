@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import Status
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import printable, unknown
-from qc_gym.instance import AnyInstance
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 

@@ -5,12 +5,12 @@ import dataclasses
 from collections.abc import Sequence
 
 from qc_gym.engine.episode import Episode
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player, sole_player
 from qc_gym.evaluation.registry import registered_name
 from qc_gym.formats.query_log import Entry
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import AnyProblem, problem_of
+from qc_gym.problems.registry import AnyProblem, problem_of
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
-from qc_gym.instance import AnyInstance, Instance
-from qc_gym.problems import problem_of
+from qc_gym.instances.graph import Instance
+from qc_gym.problems.registry import problem_of
 
 _LOG_RISK = math.log(2 / 0.05)
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.statistics import Moments
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import AnyProblem, problem_of
+from qc_gym.problems.registry import AnyProblem, problem_of
 
 
 class Chunk(NamedTuple):

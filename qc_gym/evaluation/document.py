@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.evaluation.bounds import Bound
 from qc_gym.evaluation.chunks import Layout
 from qc_gym.evaluation.statistics import Estimates, Moments
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 
 Document = dict[str, Any]
 

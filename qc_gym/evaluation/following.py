@@ -6,7 +6,7 @@ import numpy as np
 
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player, sole_player
-from qc_gym.problems import PROBLEMS
+from qc_gym.problems.registry import PROBLEMS
 
 
 class EnvironmentPolicy:

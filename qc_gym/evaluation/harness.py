@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.evaluation.bounds import episodes_for
@@ -15,14 +16,13 @@ from qc_gym.evaluation.chunks import Chunk, plan, play_chunk
 from qc_gym.evaluation.document import Findings, describe
 from qc_gym.evaluation.instances import find_instances
 from qc_gym.evaluation.journal import Journal, fingerprint
-from qc_gym.evaluation.patience import patience_bounds
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.registry import listed, refuse_unused
 from qc_gym.evaluation.result import FORMAT, Result
 from qc_gym.evaluation.runners import available_cores, connected, run_chunks
 from qc_gym.evaluation.statistics import Moments
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import AnyProblem, problem_of
+from qc_gym.problems.registry import AnyProblem, problem_of
+from qc_gym.problems.two_way.patience import patience_bounds
 from qc_gym.reports.terminal import progress_bar
 
 DEFAULT_EPISODES = 1000

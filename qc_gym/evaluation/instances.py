@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.envs.env import QueryCommitEnv
 from qc_gym.envs.source import suite_named
@@ -16,8 +17,7 @@ from qc_gym.evaluation.user_code import blamed_on, import_module, load_named, na
 from qc_gym.formats.inputs import as_any_instance
 from qc_gym.generators.family import Family
 from qc_gym.generators.suites import SUITES, suite
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 
 DEFAULT_INSTANCES = 100
 _ID = re.compile(r"\S+-v\d+(\s|$)")

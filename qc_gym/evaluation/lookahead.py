@@ -13,7 +13,7 @@ from qc_gym.envs.source import FairCopy
 from qc_gym.errors import InputError, whole_number
 from qc_gym.evaluation.player import Player
 from qc_gym.policy import Observation
-from qc_gym.problems import problem_shown
+from qc_gym.problems.registry import problem_shown
 
 Floats = NDArray[np.float64]
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.auto_pendant import after_pendants
 from qc_gym.engine.episode import Episode, Episodes, IllegalQuery, as_action
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rollout import CompiledPolicy, Rollouts, policy_stream
 from qc_gym.engine.stream import Key, subkey
 from qc_gym.errors import InputError, PolicyError
 from qc_gym.evaluation.randomness import seed_torch, seeded_globals, torch_generators
 from qc_gym.evaluation.registry import find_policy, listed, refuse_unused, registration
 from qc_gym.evaluation.user_code import describe_error, neighbour_files
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation
-from qc_gym.problems import TWO_WAY, AnyProblem
+from qc_gym.problems.registry import TWO_WAY, AnyProblem
+from qc_gym.problems.two_way.auto_pendant import after_pendants
 
 Outcomes = NDArray[np.float64]
 """A row for each of the rules' series: the episodes' values, their queries, and any more."""

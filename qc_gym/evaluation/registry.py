@@ -12,7 +12,7 @@ from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.errors import InputError, PolicyError, unknown
 from qc_gym.evaluation.plugins import entry_points, load_entry_point
 from qc_gym.evaluation.user_code import blamed_on, load_named, names_code
-from qc_gym.problems import PROBLEMS, TWO_WAY, AnyProblem
+from qc_gym.problems.registry import PROBLEMS, TWO_WAY, AnyProblem
 
 
 @functools.cache

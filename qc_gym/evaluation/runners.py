@@ -14,6 +14,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret
 from qc_gym.errors import InputError, PolicyError, note
 from qc_gym.evaluation.chunks import Chunk, play_chunk
@@ -21,7 +22,6 @@ from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.randomness import has_own_generator
 from qc_gym.evaluation.shipment import CannotTravel, Shipment
 from qc_gym.evaluation.statistics import Moments
-from qc_gym.instance import AnyInstance
 
 CONNECT_SECONDS = 5
 

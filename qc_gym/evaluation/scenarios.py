@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qc_gym.engine.secrecy import refuse_peeking
 from qc_gym.errors import whole_number
 from qc_gym.formats.inputs import as_any_instance
-from qc_gym.problems import problem_of
+from qc_gym.problems.registry import problem_of
 
 
 def scenario(instance: Any, *, seed: int = 0, episode: int = 0) -> NDArray[np.bool_]:

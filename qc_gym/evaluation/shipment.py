@@ -10,14 +10,14 @@ from typing import Any
 
 import cloudpickle
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept
 from qc_gym.errors import InputError, PolicyError
 from qc_gym.evaluation.chunks import Chunk, play_chunk
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.evaluation.user_code import describe_error
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import PROBLEMS, problem_of
+from qc_gym.problems.registry import PROBLEMS, problem_of
 
 _worker = threading.local()
 _CACHED = type(functools.cache(len))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from qc_gym.errors import InputError, note
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import limits, recognition
 from qc_gym.formats.atomic import write_whole
 from qc_gym.formats.graphs import node_link
@@ -28,7 +27,8 @@ from qc_gym.formats.tables.reading import is_workbook
 from qc_gym.formats.tables.table import read_table
 from qc_gym.formats.text import COMPRESSED_SUFFIXES, decode, format_suffix, read_bytes
 from qc_gym.formats.xml_document import declared_encoding
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 
 def load(

@@ -3,10 +3,11 @@
 import os
 from typing import Any, TypeVar
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats.files import load, load_pool
-from qc_gym.instance import AnyInstance, Instance, Patience
+from qc_gym.instances.graph import Instance, Patience
+from qc_gym.instances.pool import Pool
 
 Own = TypeVar("Own", bound=AnyInstance)
 

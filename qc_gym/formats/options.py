@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Hashable, Iterable, Sequence
 
 from qc_gym.errors import InputError, unknown
-from qc_gym.exchanges.pool import DEFAULT_CAP, checked_caps
+from qc_gym.instances.pool import DEFAULT_CAP, checked_caps
 
 WHITESPACE = " "
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.residual import Residual
 from qc_gym.engine.stream import Key, below, bits, uniform
 from qc_gym.generators.saidman import PairTable
-from qc_gym.instance import UNLIMITED, Instance
-from qc_gym.pairs import BLOOD_TYPES, CAN_SWAP, Pairs
+from qc_gym.instances.graph import UNLIMITED, Instance
+from qc_gym.instances.pairs import BLOOD_TYPES, CAN_SWAP, Pairs
+from qc_gym.problems.two_way.residual import Residual
 
 NO_FAMILY, KIDNEY, RANDOM, BIPARTITE, TREES = range(5)
 

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qc_gym.engine.residual import new_residual
 from qc_gym.engine.stream import Key
 from qc_gym.errors import InputError, whole_number
 from qc_gym.generators import drawing
@@ -16,7 +15,8 @@ from qc_gym.generators.drawing import Recipe, draw_graph, drawn_instance
 from qc_gym.generators.family import Family
 from qc_gym.generators.pools import Exchange
 from qc_gym.generators.saidman import pair_table, pool_capacity
-from qc_gym.instance import MAX_WEIGHT, Instance, checked_patience, checked_spread
+from qc_gym.instances.graph import MAX_WEIGHT, Instance, checked_patience, checked_spread
+from qc_gym.problems.two_way.residual import new_residual
 
 MAX_NODES = 5_000_000
 MAX_EDGES = 50_000_000

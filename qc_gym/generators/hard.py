@@ -2,7 +2,7 @@
 
 import itertools
 
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 
 _CLIQUES = {4: 0.64, 6: 0.53, 8: 0.44, 10: 0.37}
 _BIPARTITE = {5: 0.49, 6: 0.44}

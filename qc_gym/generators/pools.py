@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.stream import Key, root_key, subkey, uniform
 from qc_gym.errors import InputError, unknown, whole_number
-from qc_gym.exchanges.cycles import Indices
-from qc_gym.exchanges.pool import DEFAULT_CAP, Pool, checked_caps
-from qc_gym.exchanges.residual import Room
 from qc_gym.generators.family import Family
 from qc_gym.generators.populations import DRAWS, POPULATIONS, Floats, People
-from qc_gym.pairs import success_by_pra
+from qc_gym.instances.cycles import Indices
+from qc_gym.instances.pairs import success_by_pra
+from qc_gym.instances.pool import DEFAULT_CAP, Pool, checked_caps
+from qc_gym.instances.room import Room
 
 MAX_PAIRS = 4000
 _BIMODAL = -1.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.generators.saidman import SAIDMAN, pair_table
-from qc_gym.pairs import CAN_GIVE
+from qc_gym.instances.pairs import CAN_GIVE
 
 Floats = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.pairs import CAN_GIVE, CAN_SWAP, PAIR_TYPES
+from qc_gym.instances.pairs import CAN_GIVE, CAN_SWAP, PAIR_TYPES
 
 WIFE = 0.4090 * 0.4897
 """The chance that the patient is female, and her donor's spouse."""

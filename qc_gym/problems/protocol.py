@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import Episode, Episodes
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rules import Rules
 from qc_gym.envs.env import QueryCommitEnv
 from qc_gym.formats.query_log import Entry
-from qc_gym.instance import AnyInstance
 from qc_gym.policy import Observation
 
 Floats = NDArray[np.float64]

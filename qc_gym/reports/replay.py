@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qc_gym.engine.episode import Episode, Status
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.envs import viewer
 from qc_gym.errors import printable, unknown
-from qc_gym.instance import AnyInstance
-from qc_gym.problems import PROBLEMS, TWO_WAY
+from qc_gym.problems.registry import PROBLEMS, TWO_WAY
 
 _MOST_FRAMES = 120
 

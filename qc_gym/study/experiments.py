@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from qc_gym.evaluation.harness import evaluate
 from qc_gym.evaluation.player import Player
 from qc_gym.generators.families import Kidney
-from qc_gym.instance import Instance
-from qc_gym.pairs import Pairs
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pairs import Pairs
 from qc_gym.policy import Observation
-from qc_gym.problems.two_way import PAPER_POLICIES
+from qc_gym.problems.two_way.problem import PAPER_POLICIES
 
 PAPER_VALUES = dict(
     zip(PAPER_POLICIES, (21.83, 22.30, 22.98, 23.97, 22.32, 23.02, 23.60, 22.99), strict=True)

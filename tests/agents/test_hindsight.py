@@ -8,8 +8,8 @@ from agents.training.expected_regret import ExpectedRegret
 from agents.training.teachers import for_hindsight
 from baselines.exact import policy_value
 from qc_gym.engine.episode import Episode
-from qc_gym.engine.hindsight import Hindsight
 from qc_gym.engine.stream import Key, subkey, uniform
+from qc_gym.problems.two_way.hindsight import Hindsight
 from tests.cases import exact_clairvoyant, first_legal, heaviest_matching, odd_cycles, realised
 
 

@@ -6,15 +6,20 @@ import pytest
 import rustworkx as rx
 
 from benchmarks.plain import rustworkx_graph
-from qc_gym.engine.cardinality import ODD, maximum_matching, new_matching, repair_matching
-from qc_gym.engine.graph import drop_edge, link, new_graph
 from qc_gym.engine.prefetch import MANY
-from qc_gym.engine.weighted import (
+from qc_gym.generators import Complete, Kidney, Random
+from qc_gym.problems.two_way.graph import drop_edge, link, new_graph
+from qc_gym.problems.two_way.matchings.cardinality import (
+    ODD,
+    maximum_matching,
+    new_matching,
+    repair_matching,
+)
+from qc_gym.problems.two_way.matchings.weighted import (
     forget_weighted_matching,
     new_weighted_matching,
     repair_weighted_matching,
 )
-from qc_gym.generators import Complete, Kidney, Random
 from tests.cases import odd_cycles, realised
 
 

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode
 
 import qc_gym
 from qc_gym import InputError
-from qc_gym.envs import exchange
+from qc_gym.problems.exchange import env as exchange
 from tests.cases import TRIANGLE, first_legal
 from tests.pools import SMALL, Model, random_pool
 

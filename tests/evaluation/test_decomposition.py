@@ -11,12 +11,12 @@ import pytest
 
 from qc_gym import Instance, Result, evaluate
 from qc_gym.cli.report import report
-from qc_gym.engine.prices import heaviest_matchings, new_market, new_room, stars
 from qc_gym.engine.stream import root_key
-from qc_gym.evaluation import decomposition as module
-from qc_gym.evaluation import patience
-from qc_gym.evaluation.decomposition import decomposition
 from qc_gym.generators import Kidney, Random, suite
+from qc_gym.problems.two_way import decomposition as module
+from qc_gym.problems.two_way import patience
+from qc_gym.problems.two_way.decomposition import decomposition
+from qc_gym.problems.two_way.prices import heaviest_matchings, new_market, new_room, stars
 from tests.cases import TRIANGLE, exact_clairvoyant, exact_optimum
 
 

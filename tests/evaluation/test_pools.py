@@ -6,16 +6,17 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
+from qc_gym.exchanges import patient_load, scoring_policy
 
 import qc_gym
 from baselines.exact import PoolSolver
 from baselines.rollout import Rollout
 from qc_gym import InputError, PolicyError, evaluate
 from qc_gym.cli import main
-from qc_gym.exchanges import patient_load, scoring_policy
-from qc_gym.exchanges.relaxation import new_relaxation, set_up, solve
-from qc_gym.exchanges.residual import Room, residual_of
 from qc_gym.generators import Exchange
+from qc_gym.instances.room import Room
+from qc_gym.problems.exchange.packing.relaxation import new_relaxation, set_up, solve
+from qc_gym.problems.exchange.residual import residual_of
 from tests.cases import TRIANGLE
 from tests.pools import BASELINES, SMALL, Model, random_pool
 

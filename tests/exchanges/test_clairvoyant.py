@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import qc_gym
-from qc_gym.exchanges import clairvoyant, packing, program
-from qc_gym.exchanges.clairvoyant import best_possible, clairvoyant_values
-from qc_gym.exchanges.residual import residual_of
 from qc_gym.generators import Exchange
+from qc_gym.problems.exchange import clairvoyant
+from qc_gym.problems.exchange.clairvoyant import best_possible, clairvoyant_values
+from qc_gym.problems.exchange.packing import branching as packing
+from qc_gym.problems.exchange.packing import program
+from qc_gym.problems.exchange.residual import residual_of
 from tests.cases import SHARED, needs_shared
 from tests.pools import Model, random_pool
 

@@ -6,7 +6,7 @@ import pytest
 
 import qc_gym
 from qc_gym import InputError, Pool
-from qc_gym.exchanges.pool import MAX_CYCLES
+from qc_gym.instances.pool import MAX_CYCLES
 from tests.pools import SMALL, cycles_of, random_pool
 
 

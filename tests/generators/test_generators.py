@@ -10,7 +10,7 @@ from scipy import stats
 import qc_gym
 from qc_gym.generators import SUITES, Bipartite, Complete, Forest, Kidney, Random, Sparse
 from qc_gym.generators.saidman import pair_table, type_shares
-from qc_gym.pairs import CAN_SWAP
+from qc_gym.instances.pairs import CAN_SWAP
 
 GIVES = {"O": ["O", "A", "B", "AB"], "A": ["A", "AB"], "B": ["B", "AB"], "AB": ["AB"]}
 BLOOD = [0.4814, 0.3373, 0.1428, 0.0385]

@@ -8,7 +8,7 @@ import pytest
 import qc_gym
 from qc_gym.generators import Exchange
 from qc_gym.generators.populations import DRAWS, saidman, uk
-from qc_gym.pairs import CAN_GIVE
+from qc_gym.instances.pairs import CAN_GIVE
 from tests.cases import SHARED, needs_shared
 
 

@@ -11,7 +11,7 @@ from baselines.exact.clairvoyant import expected_max_matching, over_all_scenario
 from baselines.exact.component import Floats, whole_graph
 from baselines.exact.solver import Solver
 from baselines.exact.subsets import Subsets
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
 
 PUBLISHED = 0.898
 """Costello, Tetali and Tripathi (2012): no policy can promise more than this share of E[μ]."""

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qc_gym.errors import InputError, note
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import cells, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.edges import build_edges
@@ -16,7 +15,8 @@ from qc_gym.formats.tables import column
 from qc_gym.formats.tables.headers import ColumnSpec, donor_column, names_role, normalised
 from qc_gym.formats.tables.rows import COMMENT_MARKS
 from qc_gym.formats.tables.table import Table, note_unused
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 
 def read_edge_list(table: Table, path: Path, options: Options) -> Instance | Pool:

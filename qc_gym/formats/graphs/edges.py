@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qc_gym.errors import InputError, counted, note, printable
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import cells, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
@@ -18,8 +17,9 @@ from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.headers import may_name_failure, names_role
 from qc_gym.formats.tables.table import Table, note_unused
-from qc_gym.instance import Instance
-from qc_gym.pairs import success_by_pra
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pairs import success_by_pra
+from qc_gym.instances.pool import Pool
 
 _Labels = Sequence[Hashable]
 

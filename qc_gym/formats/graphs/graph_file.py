@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from qc_gym.errors import InputError, note
-from qc_gym.exchanges.pool import Pool, refuse_variant
 from qc_gym.formats import cells, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.edges import build_edges
@@ -21,8 +20,9 @@ from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.headers import EDGE_LIST, IGNORED, ColumnSpec, match_names
 from qc_gym.formats.tables.table import Table, note_unused
-from qc_gym.instance import UNLIMITED, Instance
-from qc_gym.pairs import Pairs
+from qc_gym.instances.graph import UNLIMITED, Instance
+from qc_gym.instances.pairs import Pairs
+from qc_gym.instances.pool import Pool, refuse_variant
 
 VERSIONS = {Instance.problem: 1, Pool.problem: 2}
 """Of the attributes that `save` writes. Version 2 adds pools, so graphs are still written as 1."""

@@ -10,14 +10,14 @@ from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 from qc_gym.errors import InputError, note, printable
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs import graph_file
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile, label_from_json, label_to_json
 from qc_gym.formats.json_document import parse_json
 from qc_gym.formats.xml_document import XmlReader
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 _VERSION = "qc_gym_version"
 _LABEL = "qc_gym_label"  # as JSON, for a label that an XML id cannot hold, such as the number 7

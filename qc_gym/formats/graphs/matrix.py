@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 from qc_gym.errors import InputError, note
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import cells, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.edge_list import two_sides
@@ -14,7 +13,8 @@ from qc_gym.formats.tables import column
 from qc_gym.formats.tables.grid import Grid
 from qc_gym.formats.tables.headers import EDGE_LIST, is_numbering
 from qc_gym.formats.tables.table import Table
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 
 def read_matrix(grid: Grid, path: Path, options: Options) -> Instance | Pool:

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from qc_gym.errors import InputError
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs import graph_file
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile, label_from_json, label_to_json
 from qc_gym.formats.json_document import expect, unread_parts
-from qc_gym.instance import Instance
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pool import Pool
 
 FORMAT = "qc-gym instance"
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qc_gym.errors import InputError, counted, note
-from qc_gym.exchanges.pool import Pool
 from qc_gym.formats import limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
-from qc_gym.instance import Instance
-from qc_gym.pairs import Pairs
+from qc_gym.instances.graph import Instance
+from qc_gym.instances.pairs import Pairs
+from qc_gym.instances.pool import Pool
 
 
 @dataclasses.dataclass(frozen=True)

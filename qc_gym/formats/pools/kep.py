@@ -13,7 +13,7 @@ from qc_gym.formats.options import Options
 from qc_gym.formats.pools import arcs
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.table import note_unused
-from qc_gym.pairs import success_by_pra
+from qc_gym.instances.pairs import success_by_pra
 
 _NEWEST_SCHEMA = 3
 

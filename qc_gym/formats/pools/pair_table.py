@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from qc_gym.errors import InputError, note
-from qc_gym.exchanges.pool import refuse_variant
 from qc_gym.formats import limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
@@ -14,8 +13,9 @@ from qc_gym.formats.pools import arcs
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.headers import normalised
 from qc_gym.formats.tables.table import Table, note_unused
-from qc_gym.instance import UNLIMITED, Instance
-from qc_gym.pairs import BLOOD_TYPES, CAN_GIVE, Pairs
+from qc_gym.instances.graph import UNLIMITED, Instance
+from qc_gym.instances.pairs import BLOOD_TYPES, CAN_GIVE, Pairs
+from qc_gym.instances.pool import refuse_variant
 
 # PrefLib's PRA already has the wife rule applied, and the degrees describe its own arcs.
 _PREFLIB_EXTRAS = {"wifep", "indeg", "outdeg"}

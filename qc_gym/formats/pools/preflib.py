@@ -20,7 +20,7 @@ from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.headers import PAIR_TABLE
 from qc_gym.formats.tables.table import read_table
 from qc_gym.formats.text import file_beside, read_bytes, stem
-from qc_gym.pairs import Pairs, success_by_pra
+from qc_gym.instances.pairs import Pairs, success_by_pra
 
 _FIELD = re.compile(
     r"#\s*(NUMBER ALTERNATIVES|NUMBER EDGES|ALTERNATIVE NAME (\d{1,9}))\s*:(.*)", re.I

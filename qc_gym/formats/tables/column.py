@@ -11,7 +11,7 @@ from qc_gym.formats import cells
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.limits import MAX_NODES, check_limit
 from qc_gym.formats.options import Options
-from qc_gym.instance import MAX_WEIGHT, checked_patience
+from qc_gym.instances.graph import MAX_WEIGHT, checked_patience
 
 _MARKS = re.compile(r"((?<=\d)[\W_]++(?=\d))|[\W_]+")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}\b)")

@@ -1,0 +1,1 @@
+"""The data: graphs, pools, and the people in them."""

@@ -1,0 +1,330 @@
+"""Pool: pairs, altruists and arcs, with the caps on cycles and chains."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.errors import InputError, note, whole_number
+from qc_gym.instances.arrays import freeze, sha256_of
+from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
+
+DEFAULT_CAP = 3
+MAX_CYCLES = 4_000_000
+HIGHLY_SENSITISED = 0.8
+
+
+class State(NamedTuple):
+    """All that an episode changes."""
+
+    arc_probability: NDArray[np.float64]
+    """1 once the arc is known to exist; 0 once it has failed, or an end has left."""
+    free: NDArray[np.int8]
+    """Whether the node is a pair that is still waiting."""
+    tips: Indices
+    """The gifts left in the node's chain, if it may give now."""
+
+    def suits(self, pool: Pool) -> bool:
+        chance, free, tips = self.arc_probability, self.free != 0, self.tips
+        if len(chance) != pool.num_arcs or not len(free) == len(tips) == pool.num_nodes:
+            return False
+        donor, patient = pool.ends[chance > 0].T
+        return bool(
+            ((chance >= 0) & (chance <= 1)).all()
+            and ((tips >= 0) & (tips * free == 0)).all()
+            and (free[patient] & (free[donor] | (tips[donor] > 0))).all()
+        )
+
+
+def start_of(
+    ends: Indices, probability: NDArray[np.float64], altruist: NDArray[np.bool_], chain_cap: int
+) -> State:
+    free = ~altruist
+    tips = altruist * min(chain_cap, int(np.count_nonzero(free)))
+    usable = probability if chain_cap else probability * free[ends[:, 0]]
+    return State(usable, free.astype(np.int8), tips.astype(np.int32))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Pool:
+    """A kidney-exchange pool whose arcs exist with known probabilities. Its arrays are read-only.
+
+    Build one with `from_arcs` or `qc_gym.load`. An action is an index into its `cycles`, and then
+    into its arcs, as links of a chain.
+
+    Attributes:
+        labels: the user's name for each node.
+        ends: `(arcs, 2)` node indices: the donor's, then the patient's.
+        probability: each arc's chance of existing, in (0, 1].
+        altruist: which nodes are donors with no patient.
+        cycle_cap: the most pairs in a cycle, from 2 to 4.
+        chain_cap: the most transplants to pairs in a chain; 0 for no chains.
+        pra: each patient's cPRA, from 0 to 1, or None if it is unknown.
+        under_way: the state that episodes begin in, for a pool made from an observation.
+    """
+
+    labels: tuple[Hashable, ...]
+    ends: Indices
+    probability: NDArray[np.float64]
+    altruist: NDArray[np.bool_]
+    cycle_cap: int = DEFAULT_CAP
+    chain_cap: int = DEFAULT_CAP
+    name: str = "pool"
+    pra: NDArray[np.float64] | None = None
+    under_way: State | None = None
+
+    problem: ClassVar[str] = "exchange"
+    directed: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        # Compiled code trusts these arrays, so every way of making a pool passes here.
+        vars(self).update(labels=tuple(self.labels), **checked_caps(self.cycle_cap, self.chain_cap))
+        nodes, arcs = self.num_nodes, np.size(self.probability)
+        if len(set(self.labels)) < nodes:
+            raise InputError(f"{self.name}: two nodes have the same label")
+        freeze(self, "ends", np.int32, (arcs, 2), 0, nodes - 1)
+        freeze(self, "probability", np.float64, (arcs,), math.ulp(0), 1)
+        freeze(self, "altruist", np.bool_, (nodes,), 0, 1)
+        if self.pra is not None:
+            freeze(self, "pra", np.float64, (nodes,), 0, 1)
+        if self.under_way and not self.under_way.suits(self):
+            raise InputError(f"{self.name}: its arcs, free pairs and tips do not go together")
+        donor, patient = self.ends.astype(np.int64).T
+        for fault, arc in (("is a self-loop", donor == patient), (_ENTERS, self.altruist[patient])):
+            if arc.any():
+                u, v = self.edge_labels(int(arc.argmax()))
+                raise InputError(f'{self.name}: the arc from "{u}" to "{v}" {fault}')
+        if (np.diff(np.sort(donor * nodes + patient)) == 0).any():
+            raise InputError(f"{self.name}: two arcs have the same ends")
+        if self.num_cycles > MAX_CYCLES:
+            raise too_many_cycles(self.name, self.cycle_cap)
+
+    @classmethod
+    def from_arcs(
+        cls,
+        arcs: Iterable[Sequence[Any]],
+        altruists: Iterable[Hashable] = (),
+        cycle_cap: int = DEFAULT_CAP,
+        chain_cap: int = DEFAULT_CAP,
+        *,
+        nodes: Iterable[Hashable] = (),
+        pra: Mapping[Any, float] | None = None,
+        name: str = "pool",
+        place: Callable[[int], str] | None = None,
+    ) -> Pool:
+        """A pool from `(donor's node, patient's node, p)` rows.
+
+        An arc repeated with the same p counts once, and arcs with p = 0 are dropped with a note.
+        `nodes` fixes the nodes' order and adds isolated ones. `pra` gives each patient's cPRA.
+        `place` words a row's index for error messages.
+        """
+        place = place or (lambda row: f"{name}, arc {row}")
+        if isinstance(altruists, str) or not isinstance(altruists, Iterable):
+            altruists = () if altruists is None else [altruists]
+        if not isinstance(pra, Mapping | None):
+            raise InputError(f"{name}: pra must be a dict from each patient's label to its cPRA")
+        givers = dict.fromkeys(altruists)
+        index = {label: node for node, label in enumerate(dict.fromkeys(nodes))}
+        seen: dict[tuple[int, int], tuple[float, int]] = {}
+        for row, arc in enumerate(arcs):
+            try:
+                u, v, p = _checked_arc(arc, givers)
+            except InputError as error:
+                raise InputError(f"{place(row)}: {error}") from None
+            ends = index.setdefault(u, len(index)), index.setdefault(v, len(index))
+            then, first = seen.setdefault(ends, (p, row))
+            if then != p:
+                raise InputError(
+                    f'{place(row)}: the arc from "{u}" to "{v}" has probability {p} here and {then}'
+                    f" at {place(first)}"
+                )
+        for label in (each for each in givers if each not in index):
+            raise InputError(f'{name}: the altruist "{label}" is in no arc')
+        kept = {ends: p for ends, (p, _) in seen.items() if p > 0}
+        if dropped := len(seen) - len(kept):
+            note(f"{name}: dropped {dropped} arc{'s' * (dropped > 1)} with p = 0")
+        for label in (each for each in index if pra and each not in pra and each not in givers):
+            raise InputError(f'{name}: pra has no value for "{label}"')
+        return cls(
+            tuple(index),
+            np.array(list(kept), np.int32).reshape(-1, 2),
+            np.array(list(kept.values())),
+            np.array([label in givers for label in index], np.bool_),
+            cycle_cap,
+            chain_cap,
+            name,
+            np.array([pra.get(label, 0) for label in index]) if pra else None,
+        )
+
+    def replace(self, **changes: Any) -> Pool:
+        """A copy with some attributes changed, such as the caps, checked like any other pool."""
+        refuse_variants(self.name, changes)
+        return dataclasses.replace(self, **changes)
+
+    def with_patience(self, patience: object) -> Pool:
+        return self if patience is None else self.replace(patience=patience)
+
+    @property
+    def num_nodes(self) -> int:
+        return len(self.labels)
+
+    @property
+    def num_arcs(self) -> int:
+        return len(self.probability)
+
+    @property
+    def num_edges(self) -> int:
+        return self.num_arcs
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def weight(self) -> None:
+        return None
+
+    @property
+    def patience(self) -> None:
+        return None
+
+    @cached_property
+    def num_cycles(self) -> int:
+        return self._find_cycles(0)[0]
+
+    @property
+    def num_actions(self) -> int:
+        return self.num_cycles + self.num_arcs
+
+    @property
+    def altruists(self) -> tuple[Hashable, ...]:
+        return tuple(self.labels[node] for node in np.flatnonzero(self.altruist))
+
+    @cached_property
+    def cycles(self) -> Indices:
+        """`(cycles, cycle_cap)`: each one's arcs from its lowest node on, and then −1."""
+        found = self._find_cycles(self.num_cycles)[1]
+        return np.frombuffer(found.tobytes(), np.int32).reshape(found.shape)
+
+    def _find_cycles(self, room: int) -> tuple[int, Indices]:
+        graph = new_digraph(self.num_nodes, self.num_arcs)
+        graph.source[:], graph.target[:] = self.ends.T
+        cycles = np.zeros((room, self.cycle_cap), np.int32)
+        return find_cycles(graph, self.num_arcs, self.cycle_cap, cycles, MAX_CYCLES), cycles
+
+    def edges_of(self, action: int) -> list[int]:
+        """The arcs that a query tests: a cycle's in order, or a link's one."""
+        if whole_number("action", action, 0, self.num_actions - 1) >= self.num_cycles:
+            return [int(action) - self.num_cycles]
+        return [arc for arc in self.cycles[action].tolist() if arc >= 0]
+
+    def edge_labels(self, arc: int) -> tuple[Hashable, Hashable]:
+        """The labels of an arc's donor and patient."""
+        u, v = self.ends[arc]
+        return self.labels[u], self.labels[v]
+
+    def query_labels(self, action: int) -> tuple[Hashable, ...]:
+        """The nodes along a query. A cycle ends where it began."""
+        ends = [self.edge_labels(arc) for arc in self.edges_of(action)]
+        return ends[0][0], *(patient for _, patient in ends)
+
+    @property
+    def start(self) -> State:
+        """The state before any query."""
+        return self.under_way or start_of(
+            self.ends, self.probability, self.altruist, self.chain_cap
+        )
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 of everything that can change a result: all but the name and labels."""
+        caps = np.array([self.cycle_cap, min(self.chain_cap, 2**53)])
+        arrays = [caps, self.ends, self.probability, self.altruist, self.pra]
+        return sha256_of([*arrays, *(self.under_way or ())])
+
+    @cached_property
+    def scenario_salt(self) -> int:
+        """What the pool adds to a scenario's key: its arcs and probabilities alone.
+
+        So it meets the same scenarios however its nodes are numbered, and under any caps.
+        """
+        _, first_seen, node = np.unique(self.ends.ravel(), return_index=True, return_inverse=True)
+        return int(sha256_of([first_seen[node], self.probability, None])[:16], 16)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Pool):
+            return NotImplemented
+        return self.digest == other.digest and self.labels == other.labels
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pool, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+    def __repr__(self) -> str:
+        altruists = int(self.altruist.sum())
+        return (
+            f"<Pool {self.name!r}: pairs={self.num_nodes - altruists}, altruists={altruists},"
+            f" arcs={self.num_arcs}, cycles={self.num_cycles}, cycle_cap={self.cycle_cap},"
+            f" chain_cap={self.chain_cap}>"
+        )
+
+
+_ENTERS = "enters an altruist, who has no patient"
+_VARIANTS = {
+    "weight": "weights",
+    "weights": "weights",
+    "patience": "patience",
+    "pra_spread": "uncertain PRA",
+}
+
+
+def refuse_variant(place: object, variant: str) -> NoReturn:
+    raise InputError(
+        f"{place}: a pool with cycles and chains cannot have {variant}. That is a variant of the"
+        " two-way problem alone"
+    )
+
+
+def refuse_variants(place: object, options: Mapping[str, Any]) -> None:
+    for key in options.keys() & _VARIANTS:
+        refuse_variant(place, _VARIANTS[key])
+
+
+def checked_caps(cycle_cap: object, chain_cap: object) -> dict[str, int]:
+    return {
+        "cycle_cap": whole_number("cycle_cap", cycle_cap, 2, LONGEST_CYCLE),
+        "chain_cap": whole_number("chain_cap", chain_cap, 0),
+    }
+
+
+def too_many_cycles(name: str, cap: int) -> InputError:
+    way_out = f"Lower cycle_cap (--cycle-cap {cap - 1})" if cap > 2 else "Take a smaller pool"
+    return InputError(
+        f"{name}: has more than the limit of {MAX_CYCLES:,} cycles of up to {cap} pairs. {way_out}"
+    )
+
+
+def _checked_arc(arc: Sequence[Any], altruists: Mapping[Any, Any]) -> tuple[Any, Any, float]:
+    try:
+        u, v, p, *weight = arc
+        hash((u, v))
+    except (TypeError, ValueError):
+        raise InputError(f"{arc!r} is not (donor, patient, p)") from None
+    if weight:
+        refuse_variant(repr(arc), "weights")
+    if u == v:
+        raise InputError(f'"{u}" gives to itself, and so needs no exchange')
+    if v in altruists:
+        raise InputError(f'the arc from "{u}" to "{v}" {_ENTERS}')
+    if not (isinstance(p, numbers.Real) and 0 <= p <= 1):  # type: ignore[operator]
+        raise InputError(f"probability {p!r} is not a number from 0 to 1")
+    return u, v, float(p)

@@ -1,0 +1,45 @@
+"""Kidney exchange with cycles and chains, as a Gymnasium environment and its vector form."""
+
+from typing import Any
+
+from qc_gym.envs.env import QueryCommitEnv
+from qc_gym.envs.vector import QueryCommitVectorEnv
+from qc_gym.instances.room import Room
+from qc_gym.problems.exchange.simulation import PoolSimulator
+
+
+class ExchangeEnv(QueryCommitEnv):
+    """Test a pool's cycles, and the links of its altruists' chains. What passes goes ahead.
+
+    - **Observation:** for each query `action_mask`, `probability` and `query_arcs`; for each arc
+      `arc_source`, `arc_target` and `arc_probability`; for each node `free` and `tips`.
+    - **Action:** an index into the pool's cycles, and then its arcs as links.
+    - **Reward:** the query's transplants, if it passes.
+    - **Episode end:** it terminates when no query is legal, and `info` then holds `transplants`,
+      `max_transplants` and `max_is_proven`. It is truncated after `step_limit` steps.
+
+    >>> import gymnasium as gym, qc_gym
+    >>> env = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, *_ = env.step(observation["probability"].argmax())
+
+    Args:
+        instance: a Pool, a path, a list of those, a suite's name, a generator, or a function of a
+            seed. By default, each reset draws from `generators.Exchange`.
+        capacity, arc_capacity, node_capacity: the arrays' lengths; by default, enough.
+        reward, invalid_action, step_limit, render_mode: as in `QueryCommitEnv`.
+        **options: the generator's settings, or `cycle_cap` and `chain_cap` for given pools.
+    """
+
+    simulation = PoolSimulator
+
+    @property
+    def room(self) -> Room:
+        simulator: Any = self._simulator
+        return simulator.room
+
+
+class ExchangeVectorEnv(QueryCommitVectorEnv):
+    """`num_envs` copies of `ExchangeEnv`, with the options of `QueryCommitVectorEnv`."""
+
+    simulation = PoolSimulator

@@ -1,0 +1,52 @@
+"""What each query takes from a clairvoyant, by the prices of the relaxation.
+
+Prices that no cycle or chain beats add up to a bound on the transplants. A query uses up its nodes'
+prices, and gives back its transplants and, for a link, the best chain onward. What is left over is
+its cost: the relaxation falls by at least that much once the query is committed.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.compiler import kernel
+from qc_gym.engine.stream import Key, bits
+from qc_gym.problems.exchange.packing.relaxation import Relaxation, onward_gain, set_up, solve
+from qc_gym.problems.exchange.residual import Residual, draw_arcs
+
+Floats = NDArray[np.float64]
+
+
+@kernel
+def add_costs(
+    lp: Relaxation,
+    residual: Residual,
+    exists: NDArray[np.bool_],
+    key: Key,
+    first: int,
+    stop: int,
+    costs: Floats,
+) -> None:
+    """To each legal query's entry, add its cost in scenarios `first` to `stop` of what is left.
+
+    The cost is that of committing, as if the query's own arcs existed, and is at least 0.
+    """
+    tally, now, row = residual.tally[0], residual.now, lp.columns.row
+    for scenario in range(first, stop):
+        draw_arcs(now.arc_probability, exists[: tally.arcs], bits(key, scenario))
+        if not set_up(lp, residual, now, exists, 0.0, bits(bits(key, scenario), 2**41)):
+            raise ValueError("the pool has too many nodes")
+        solve(lp)
+        for action in range(tally.cycles + tally.arcs):
+            if residual.alive[action]:
+                cost = -float(residual.transplants[action])
+                for place in range(residual.transplants[action]):
+                    patient = row[residual.patients[action, place]]
+                    cost += lp.price[patient] if patient >= 0 else 0.0
+                if action >= tally.cycles:
+                    tip = residual.graph.source[action - tally.cycles]
+                    patient = row[residual.patients[action, 0]]
+                    if row[tip] >= 0:
+                        cost += lp.price[row[tip]]
+                    if patient >= 0:
+                        cost -= onward_gain(lp, patient, now.tips[tip] - 1)
+                costs[action] += max(cost, 0.0)

@@ -1,0 +1,149 @@
+"""The state that an observation of a pool shows, rebuilt from the observation alone."""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.scenario import scenario_stream
+from qc_gym.engine.stream import Key, subkey
+from qc_gym.errors import InputError
+from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
+from qc_gym.instances.pool import Pool, State
+from qc_gym.instances.room import Room
+from qc_gym.policy import Observation
+from qc_gym.problems.exchange.episodes import PoolEpisodes
+from qc_gym.problems.exchange.hindsight import add_costs
+from qc_gym.problems.exchange.packing.relaxation import new_relaxation, refuse_too_large
+from qc_gym.problems.exchange.residual import (
+    Residual,
+    draw_arcs,
+    load_arcs,
+    new_residual,
+    residual_of,
+    restart,
+)
+
+CHANGED = "an observation's queries are not those of its arcs. Pass it on unchanged"
+_BY_LENGTH = (
+    ("action_mask",),
+    ("arc_source", "arc_target", "arc_probability"),
+    ("free", "tips"),
+    ("query_arcs",),
+)
+
+
+def draw_scenarios(pool: Pool, seed: int, episodes: range) -> NDArray[np.bool_]:
+    """Which arcs exist, one row an episode."""
+    exists, stream = np.zeros((len(episodes), pool.num_arcs), np.bool_), scenario_stream(seed, pool)
+    chance = pool.probability.copy()
+    for row, episode in zip(exists, episodes, strict=True):
+        draw_arcs(chance, row, subkey(stream, episode))
+    return exists
+
+
+@dataclasses.dataclass(frozen=True)
+class ObservedPool:
+    """A pool whose episodes begin at the observed state, with the observation's actions."""
+
+    instance: Pool
+    actions: NDArray[np.int64]
+    room: Room
+
+    @classmethod
+    def of(cls, observation: Observation) -> "ObservedPool":
+        shown, room = _checked(observation)
+        ends, state, cycle_cap = _arcs_of(shown, room)
+        pool = Pool(
+            tuple(range(room.nodes)),
+            ends,
+            np.where(state.arc_probability == 0, math.ulp(0), state.arc_probability),
+            ~np.isin(np.arange(room.nodes), ends[:, 1]) & (state.free == 0),
+            cycle_cap,
+            int(state.tips.max()),
+            "the observation",
+            under_way=state,
+        )
+        _load(new_residual(room), shown, room)
+        return cls(pool, np.flatnonzero(shown["action_mask"]), room)
+
+    @property
+    def in_place(self) -> Pool:
+        return self.instance
+
+    @property
+    def capacity(self) -> int:
+        return self.room.actions
+
+    @property
+    def shown_as(self) -> NDArray[np.int64]:
+        return np.arange(self.instance.num_actions)
+
+    def episodes(self, count: int, capacity: int | None) -> PoolEpisodes:
+        return PoolEpisodes(self.instance, count, capacity, self.room)
+
+    def scenarios(self, seed: int, numbers: range) -> NDArray[np.bool_]:
+        exists = np.zeros((len(numbers), self.room.arcs), np.bool_)
+        exists[:, : self.instance.num_arcs] = draw_scenarios(self.instance, seed, numbers)
+        return exists
+
+    def costs(self, seed: int, numbers: range) -> NDArray[np.float64]:
+        pool, total = self.instance, np.zeros(self.capacity)
+        refuse_too_large("costs", pool)
+        lp, exists = new_relaxation(Room.of(pool)), np.zeros(pool.num_arcs, np.bool_)
+        stream = scenario_stream(seed, pool)
+        add_costs(lp, residual_of(pool), exists, stream, numbers.start, numbers.stop, total)
+        return total[self.actions] / len(numbers)
+
+
+def _checked(observation: Observation) -> tuple[Observation, Room]:
+    shown, lengths = {key: np.asarray(observation[key]) for key in observation}, []
+    for keys in _BY_LENGTH:
+        for key in (each for each in keys if each not in shown):
+            raise InputError(f'the observation lacks "{key}"')
+        shapes = {shown[key].shape for key in keys}
+        if len(shapes) > 1 or shown[keys[0]].ndim != 1 or not len(shown[keys[0]]):
+            raise InputError(f'expected one observation, but "{keys[0]}" goes with shapes {shapes}')
+        lengths.append(len(shown[keys[0]]))
+    actions, arcs, nodes, listed = lengths
+    if listed % actions or not 2 <= listed // actions <= LONGEST_CYCLE:
+        raise InputError(f'"query_arcs" has {listed} entries, for {actions} actions')
+    return shown, Room(actions, arcs, nodes, listed // actions)
+
+
+def _arcs_of(shown: Observation, room: Room) -> tuple[Indices, State, int]:
+    """The arcs' ends, the state, and a cap that gives the same cycles."""
+    arcs = int(np.count_nonzero(shown["arc_source"] != shown["arc_target"]))
+    ends = np.stack([shown["arc_source"][:arcs], shown["arc_target"][:arcs]], axis=1)
+    chance = shown["arc_probability"][:arcs].astype(np.float64)
+    state = State(chance, (shown["free"] != 0).astype(np.int8), shown["tips"].astype(np.int32))
+    columns = (shown["query_arcs"][place :: room.width] for place in range(2, room.width))
+    return ends, state, 2 + sum(int(column.max() >= 0) for column in columns)
+
+
+def _load(residual: Residual, shown: Observation, room: Room) -> None:
+    ends, state, cycle_cap = _arcs_of(shown, room)
+    fits = load_arcs(residual, ends, state, None, cycle_cap)
+    restart(residual)
+    if not (
+        fits
+        and (residual.query_arcs.ravel() == shown["query_arcs"]).all()
+        and (residual.alive == (shown["action_mask"] != 0)).all()
+    ):
+        raise InputError(CHANGED)
+
+
+class PoolHindsight:
+    """`ObservedPool.costs` for many observations whose arcs are known to be in range."""
+
+    _room: Room | None = None
+
+    def costs(self, observation: Observation, key: Key, scenarios: int) -> NDArray[np.float64]:
+        shown, room = _checked(observation)
+        if room != self._room:
+            self._room, self._residual, self._lp = room, new_residual(room), new_relaxation(room)
+        _load(self._residual, shown, room)
+        exists, total = np.zeros(room.arcs, np.bool_), np.zeros(room.actions)
+        add_costs(self._lp, self._residual, exists, key, 0, scenarios, total)
+        return total[shown["action_mask"] != 0] / scenarios

@@ -1,0 +1,1 @@
+"""The packing solver: the best set of cycles and chains that share no node."""

@@ -1,0 +1,275 @@
+"""What is left of a pool, and its one query."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.episode import Status
+from qc_gym.engine.rules import Rules
+from qc_gym.engine.scenario import Scenario
+from qc_gym.engine.stream import Key, uniform
+from qc_gym.instances.cycles import (
+    Digraph,
+    Indices,
+    Lists,
+    fill_lists,
+    find_cycles,
+    new_digraph,
+    new_lists,
+    span,
+)
+from qc_gym.instances.pool import HIGHLY_SENSITISED, Pool, State
+from qc_gym.instances.room import Room
+from qc_gym.problems.two_way.residual import UNIT, in_units
+
+TALLY = np.dtype(
+    [
+        ("nodes", "i8"),
+        ("arcs", "i8"),
+        ("cycles", "i8"),  # so the link along arc a is action `cycles + a`
+        ("legal", "i8"),
+        ("queries", "i8"),
+        ("failures", "i8"),
+        ("value", "f8"),
+        ("arcs_tested", "i8"),
+        ("sensitised", "i8"),  # transplants to highly sensitised patients
+    ],
+    align=True,
+)
+
+UNTESTED, PASSED, FAILED = Status.OPEN.value, Status.PASSED.value, Status.FAILED.value
+IN_CYCLE, IN_CHAIN = Status.MATCHED.value, Status.CHAINED.value
+_LEAST_SHOWN = float(np.finfo(np.float32).tiny)
+
+
+class Residual(NamedTuple):
+    """A pool in the middle of an episode. A compiled score may read the first five fields."""
+
+    probability: NDArray[np.float64]
+    """Each query's chance of success; 0 unless it is legal."""
+    transplants: NDArray[np.int8]
+    patients: Indices
+    """Those that each query serves, in its first `transplants` columns."""
+    query_arcs: Indices
+    alive: NDArray[np.int8]
+    tally: Any
+    graph: Digraph
+    through: Lists
+    """Each arc's cycles."""
+    start: State
+    now: State
+    loads: NDArray[np.int64]
+    """In units of 1/UNIT. The padding of `patients` adds to a spare entry at the end."""
+    sensitised: NDArray[np.bool_]
+    outcome: NDArray[np.int8]
+    """Each arc's `Status`, as far as tests have decided it."""
+    queried: Indices
+    shown_probability: NDArray[np.float32]
+    shown_arc_probability: NDArray[np.float32]
+
+
+def new_residual(room: Room) -> Residual:
+    actions, arcs, nodes, width = room
+
+    def new_state() -> State:
+        return State(np.zeros(arcs), np.zeros(nodes, np.int8), np.zeros(nodes, np.int32))
+
+    return Residual(
+        probability=np.zeros(actions),
+        transplants=np.zeros(actions, np.int8),
+        patients=np.zeros((actions, width), np.int32),
+        query_arcs=np.full((actions, width), -1, np.int32),
+        alive=np.zeros(actions, np.int8),
+        tally=np.zeros(1, TALLY),
+        graph=new_digraph(nodes, arcs),
+        through=new_lists(arcs, width * actions),
+        start=new_state(),
+        now=new_state(),
+        loads=np.zeros(nodes + 1, np.int64),
+        sensitised=np.zeros(nodes, np.bool_),
+        outcome=np.zeros(arcs, np.int8),
+        queried=np.zeros(arcs + nodes, np.int32),  # each query loses an arc or serves a patient
+        shown_probability=np.zeros(actions, np.float32),
+        shown_arc_probability=np.zeros(arcs, np.float32),
+    )
+
+
+def load_arcs(residual: Residual, ends: Indices, start: State, pra: Any, cycle_cap: int) -> bool:
+    """Put a pool in the arrays, or none if it does not fit. `restart` makes it ready to play."""
+    arcs, nodes = len(ends), len(start.free)
+    room = len(residual.outcome), len(residual.sensitised), residual.query_arcs.shape[1]
+    if arcs > room[0] or nodes > room[1] or cycle_cap > room[2]:
+        residual.tally[["nodes", "arcs", "cycles"]] = 0, 0, 0
+        return False
+    sensitised = np.zeros(0, np.bool_) if pra is None else pra >= HIGHLY_SENSITISED
+    arrays: Any = (residual.graph.source, residual.graph.target, residual.sensitised)
+    for array, values in zip(arrays + residual.start, (*ends.T, sensitised, *start), strict=True):
+        array[: len(values)], array[len(values) :] = values, 0
+    return _list_queries(residual, nodes, arcs, cycle_cap)
+
+
+def residual_of(pool: Pool, room: Room | None = None) -> Residual:
+    """The pool before any query."""
+    residual = new_residual(room or Room.of(pool))
+    if not load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap):
+        raise IndexError(f"{pool!r} does not fit the arrays made for it")
+    restart(residual)
+    return residual
+
+
+@kernel
+def _list_queries(residual: Residual, nodes: int, arcs: int, cycle_cap: int) -> bool:
+    tally, query_arcs = residual.tally[0], residual.query_arcs
+    cycles = find_cycles(residual.graph, arcs, cycle_cap, query_arcs, len(query_arcs))
+    fits = cycles + arcs <= len(query_arcs)
+    tally.nodes, tally.arcs, tally.cycles = nodes, arcs * fits, cycles * fits
+    query_arcs[tally.cycles :].fill(-1)
+    for arc in range(tally.arcs):
+        query_arcs[cycles + arc, 0] = arc
+    for action in range(tally.cycles + tally.arcs):
+        length = 0
+        for place in range(query_arcs.shape[1]):
+            arc = query_arcs[action, place]
+            residual.patients[action, place] = residual.graph.target[arc] if arc >= 0 else -1
+            length += arc >= 0
+        residual.transplants[action] = length
+    fill_lists(residual.through, query_arcs, tally.cycles)
+    return fits
+
+
+@inlined
+def _set_chance(residual: Residual, action: int, chance: float, legal: bool) -> None:
+    units = in_units(chance)
+    change = units - in_units(residual.probability[action])
+    for place in range(residual.patients.shape[1]):
+        residual.loads[residual.patients[action, place]] += change
+    residual.probability[action], residual.shown_probability[action] = units / UNIT, chance
+    residual.tally[0].legal += legal - residual.alive[action]
+    residual.alive[action] = legal
+
+
+@inlined
+def _update(residual: Residual, action: int) -> None:
+    """Bring a query in line with its arcs. A link must start from a tip."""
+    chance, legal = 1.0, True
+    for place in range(residual.transplants[action]):
+        own = residual.now.arc_probability[residual.query_arcs[action, place]]
+        chance, legal = chance * own, legal & (own > 0)
+    _set_chance(residual, action, chance, legal)
+
+
+@kernel
+def restart(residual: Residual) -> None:
+    """Undo every query."""
+    tally, start, now = residual.tally[0], residual.start, residual.now
+    tally.legal = tally.queries = tally.failures = tally.arcs_tested = tally.sensitised = 0
+    tally.value = 0.0
+    for node in range(len(now.free)):
+        now.free[node], now.tips[node] = start.free[node], start.tips[node]
+    for arc in range(len(now.arc_probability)):
+        now.arc_probability[arc] = chance = start.arc_probability[arc]
+        residual.shown_arc_probability[arc] = max(chance, _LEAST_SHOWN * (chance > 0))
+    residual.probability.fill(0)
+    residual.shown_probability.fill(0)
+    residual.alive.fill(0)
+    residual.loads.fill(0)
+    residual.outcome.fill(UNTESTED)
+    for action in range(tally.cycles + tally.arcs):
+        if action < tally.cycles or now.tips[residual.graph.source[action - tally.cycles]] > 0:
+            _update(residual, action)
+
+
+@inlined
+def _set_arc(residual: Residual, arc: int, probability: float) -> None:
+    """The arc is now known to exist, or can no longer be used."""
+    if residual.now.arc_probability[arc] in (0.0, probability):
+        return
+    residual.now.arc_probability[arc] = residual.shown_arc_probability[arc] = probability
+    for at in span(residual.through, arc):
+        if residual.alive[residual.through.items[at]]:
+            _update(residual, residual.through.items[at])
+    if residual.alive[residual.tally[0].cycles + arc]:
+        _update(residual, residual.tally[0].cycles + arc)
+
+
+@inlined
+def _drop(residual: Residual, arcs: Lists, node: int) -> None:
+    for at in span(arcs, node):
+        _set_arc(residual, arcs.items[at], 0.0)
+
+
+@kernel
+def query(residual: Residual, action: int, exists: NDArray[np.bool_]) -> bool:
+    """Make a legal query, reading `exists` at its own arcs alone. Returns whether it passed."""
+    tally, graph, now = residual.tally[0], residual.graph, residual.now
+    residual.queried[tally.queries] = action
+    tally.queries += 1
+    passed = True
+    for place in range(residual.transplants[action]):
+        arc = residual.query_arcs[action, place]
+        tally.arcs_tested += residual.outcome[arc] == UNTESTED
+        passed &= exists[arc]
+    tally.failures += not passed
+    for place in range(residual.transplants[action]):
+        arc = residual.query_arcs[action, place]
+        if not passed:
+            residual.outcome[arc] = PASSED if exists[arc] else FAILED
+            _set_arc(residual, arc, 1.0 if exists[arc] else 0.0)
+            continue
+        donor, patient = graph.source[arc], graph.target[arc]
+        residual.outcome[arc] = IN_CYCLE if action < tally.cycles else IN_CHAIN
+        tally.value += 1
+        tally.sensitised += residual.sensitised[patient]
+        gifts = max(now.tips[donor] - 1, 0)
+        now.tips[donor], now.tips[patient], now.free[patient] = 0, gifts, 0
+        _drop(residual, graph.leaving, donor)
+        _drop(residual, graph.entering, patient)
+        if gifts > 0:
+            for at in span(graph.leaving, patient):
+                _update(residual, tally.cycles + graph.leaving.items[at])
+        else:
+            _drop(residual, graph.leaving, patient)
+    return passed
+
+
+@inlined
+def patient_load(residual: Residual, patient: int) -> float:
+    """The sum of the chances of the legal queries that serve this patient."""
+    if not 0 <= patient < residual.tally[0].nodes:
+        raise IndexError("there is no node of that index")
+    return residual.loads[patient] / UNIT
+
+
+@kernel
+def draw_arcs(probability: NDArray[np.float64], exists: NDArray[np.bool_], key: Key) -> None:
+    for arc in range(len(exists)):
+        exists[arc] = uniform(key, arc) < probability[arc]
+
+
+@inlined
+def _begin(residual: Residual, scenario: Scenario, key: Key) -> None:
+    restart(residual)
+    draw_arcs(residual.start.arc_probability, scenario.exists[: residual.tally[0].arcs], key)
+
+
+@inlined
+def is_legal(residual: Residual, action: int) -> bool:
+    return 0 <= action < len(residual.alive) and residual.alive[action] != 0
+
+
+@inlined
+def _queries_left(residual: Residual) -> int:
+    return residual.tally[0].legal
+
+
+RULES = Rules(
+    Pool.problem,
+    ("value", "queries", "arcs_tested", "sensitised"),
+    residual_of,
+    _begin,
+    is_legal,
+    query,
+    _queries_left,
+)

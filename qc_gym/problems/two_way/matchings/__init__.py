@@ -1,0 +1,1 @@
+"""Maximum matchings in general graphs, by size and by weight."""
