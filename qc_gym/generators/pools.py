@@ -15,7 +15,7 @@ from qc_gym.errors import InputError, unknown, whole_number
 from qc_gym.generators.family import Family
 from qc_gym.generators.populations import DRAWS, POPULATIONS, Floats, People
 from qc_gym.instances.cycles import Indices
-from qc_gym.instances.pairs import success_by_pra
+from qc_gym.instances.pairs import BLOOD_TYPES, success_by_pra
 from qc_gym.instances.pool import DEFAULT_CAP, Pool, checked_caps
 from qc_gym.instances.room import Room
 
@@ -89,15 +89,30 @@ class Exchange(Family):
         return Room(actions, arcs, self.num_nodes, self.cycle_cap)
 
     def draw(self, key: Key, name: str) -> Pool:
-        ends, probability, altruist, pra = self.draw_arcs(key)
+        people = self.draw_people(key)
+        ends, probability, altruist, pra = self.draw_arcs(key, people)
         labels = (*range(self.pairs), *(f"n{number}" for number in range(self.altruists)))
-        return Pool(labels, ends, probability, altruist, self.cycle_cap, self.chain_cap, name, pra)
+        return Pool(
+            labels,
+            ends,
+            probability,
+            altruist,
+            self.cycle_cap,
+            self.chain_cap,
+            name,
+            pra,
+            patient_blood=np.where(altruist, -1, people.patient).astype(np.int8),
+            donor_blood=(people.donors[:, :, None] == np.arange(len(BLOOD_TYPES))).any(axis=1),
+        )
 
-    def draw_arcs(self, key: Key) -> Drawn:
-        nodes, pairs = self.num_nodes, self.pairs
-        draws = np.empty((DRAWS, nodes))
+    def draw_people(self, key: Key) -> People:
+        draws = np.empty((DRAWS, self.num_nodes))
         _fill(draws.reshape(-1), subkey(key, 0))
-        people = POPULATIONS[self.population](draws, pairs)
+        return POPULATIONS[self.population](draws, self.pairs)
+
+    def draw_arcs(self, key: Key, people: People | None = None) -> Drawn:
+        nodes, pairs = self.num_nodes, self.pairs
+        people = people or self.draw_people(key)
         if self.arc_success == "cpra":
             success = success_by_pra(people.pra)
         else:

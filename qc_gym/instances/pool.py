@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.instances.arrays import freeze, sha256_of
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
+from qc_gym.instances.pairs import BLOOD_TYPES
 
 DEFAULT_CAP = 3
 MAX_CYCLES = 4_000_000
@@ -68,6 +69,10 @@ class Pool:
         chain_cap: the most transplants to pairs in a chain; 0 for no chains.
         pra: each patient's cPRA, from 0 to 1, or None if it is unknown.
         under_way: the state that episodes begin in, for a pool made from an observation.
+        patient_blood: each patient's blood type, as an index into ("O", "A", "B", "AB"), with −1
+            for an altruist or an unknown type. None if no patient's is known.
+        donor_blood: `(nodes, 4)`: whether the node has a donor of each blood type, since a patient
+            may have several donors. None if no donor's is known.
     """
 
     labels: tuple[Hashable, ...]
@@ -79,6 +84,8 @@ class Pool:
     name: str = "pool"
     pra: NDArray[np.float64] | None = None
     under_way: State | None = None
+    patient_blood: NDArray[np.int8] | None = None
+    donor_blood: NDArray[np.bool_] | None = None
 
     problem: ClassVar[str] = "exchange"
     directed: ClassVar[bool] = True
@@ -94,6 +101,10 @@ class Pool:
         freeze(self, "altruist", np.bool_, (nodes,), 0, 1)
         if self.pra is not None:
             freeze(self, "pra", np.float64, (nodes,), 0, 1)
+        if self.patient_blood is not None:
+            freeze(self, "patient_blood", np.int8, (nodes,), -1, len(BLOOD_TYPES) - 1)
+        if self.donor_blood is not None:
+            freeze(self, "donor_blood", np.bool_, (nodes, len(BLOOD_TYPES)), 0, 1)
         if self.under_way and not self.under_way.suits(self):
             raise InputError(f"{self.name}: its arcs, free pairs and tips do not go together")
         donor, patient = self.ends.astype(np.int64).T
@@ -207,6 +218,12 @@ class Pool:
     def altruists(self) -> tuple[Hashable, ...]:
         return tuple(self.labels[node] for node in np.flatnonzero(self.altruist))
 
+    def blood_types(self, node: int) -> tuple[str | None, tuple[str, ...]]:
+        """The blood type of a node's patient, or None, and those of its donors, where known."""
+        patient = -1 if self.patient_blood is None else self.patient_blood[node]
+        donors = () if self.donor_blood is None else np.flatnonzero(self.donor_blood[node])
+        return (*BLOOD_TYPES, None)[patient], tuple(BLOOD_TYPES[each] for each in donors)
+
     @cached_property
     def cycles(self) -> Indices:
         """`(cycles, cycle_cap)`: each one's arcs from its lowest node on, and then −1."""
@@ -244,7 +261,7 @@ class Pool:
 
     @cached_property
     def digest(self) -> str:
-        """A SHA-256 of everything that can change a result: all but the name and labels."""
+        """A SHA-256 of everything that can change a result: not names or blood types."""
         caps = np.array([self.cycle_cap, min(self.chain_cap, 2**53)])
         arrays = [caps, self.ends, self.probability, self.altruist, self.pra]
         return sha256_of([*arrays, *(self.under_way or ())])

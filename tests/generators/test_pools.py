@@ -76,3 +76,14 @@ def test_the_real_uk_like_pools_blood_types_could_have_come_from_the_generator()
     shares = np.bincount(people(uk).patient) / 20_000
     found = np.array([types[each] for each in ("O", "A", "B", "AB")]) / types.total()
     assert (abs(found - shares) < 3 * (shares * (1 - shares) / types.total()) ** 0.5).all()
+
+
+@pytest.mark.parametrize("population", ["saidman", "uk"])
+def test_a_pool_keeps_the_blood_types_that_allowed_its_arcs(population):
+    pool = Exchange(80, 4, population=population)(0)
+    gives_to = {"O": {"O", "A", "B", "AB"}, "A": {"A", "AB"}, "B": {"B", "AB"}, "AB": {"AB"}}
+    patients, donors = zip(*map(pool.blood_types, range(pool.num_nodes)), strict=True)
+    assert all(any(patients[v] in gives_to[each] for each in donors[u]) for u, v in pool.ends)
+    assert [each is None for each in patients] == pool.altruist.tolist()
+    assert (max(map(len, donors)) > 1) == (population == "uk")
+    assert pool.digest == pool.replace(patient_blood=None, donor_blood=None).digest
