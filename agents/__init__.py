@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from qc_gym.moved import keep_old_modules
 
 if TYPE_CHECKING:
+    from agents.exchange.network import StockPoolNetwork
     from agents.network.batch import GraphBatch, PoolBatch, graph_batch
-    from agents.network.stock import StockNetwork
-    from agents.network.stock_pools import StockPoolNetwork
     from agents.sb3.graph_policy import GraphPolicy
     from agents.sb3.vec_env import NativeVecEnv
     from agents.torch_policy import network_policy
     from agents.training.teachers import make_teacher
+    from agents.two_way.network import StockNetwork
 
 __all__ = [
     "GraphBatch",
@@ -31,8 +31,8 @@ _HOMES = {
     "GraphPolicy": "agents.sb3.graph_policy",
     "NativeVecEnv": "agents.sb3.vec_env",
     "PoolBatch": "agents.network.batch",
-    "StockNetwork": "agents.network.stock",
-    "StockPoolNetwork": "agents.network.stock_pools",
+    "StockNetwork": "agents.two_way.network",
+    "StockPoolNetwork": "agents.exchange.network",
     "graph_batch": "agents.network.batch",
     "make_teacher": "agents.training.teachers",
     "network_policy": "agents.torch_policy",
@@ -42,7 +42,11 @@ keep_old_modules(
     __name__,
     {
         "graph_policy": "sb3.graph_policy",
-        "inference": "kernels.inference",
+        "inference": "two_way.inference",
+        "kernels.inference": "two_way.inference",
+        "network.features": "two_way.features",
+        "network.stock": "two_way.network",
+        "network.stock_pools": "exchange.network",
         "vec_env": "sb3.vec_env",
     },
 )

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.exchange.graphs import pool_rows_of
+from agents.exchange.inference import best_pool_actions, pool_scores, pool_weight_shapes
 from agents.interrupts import interrupt_deferred
-from agents.kernels.inference import Weights, aligned, best_actions, forward, weight_shapes
-from agents.kernels.pool_inference import best_pool_actions, pool_scores, pool_weight_shapes
 from agents.network.checkpoint import Checkpoint, read_checkpoint
-from agents.network.graphs import rows_of
-from agents.network.pool_graphs import pool_rows_of
+from agents.two_way.graphs import rows_of
+from agents.two_way.inference import Weights, aligned, best_actions, forward, weight_shapes
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation, Policy

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from torch import nn
 
 from agents.interrupts import interrupt_deferred
-from agents.kernels.autograd import STOCK, is_stock, weights_of
 from agents.network import contract
 from agents.network.batch import graph_batch
 from agents.network.checkpoint import Checkpoint
-from agents.network.graphs import pendant_actions, rows_apart, rows_of
 from agents.policy import STOCK_POLICIES, BatchedPolicy
+from agents.two_way.autograd import STOCK, is_stock, weights_of
+from agents.two_way.graphs import pendant_actions, rows_apart, rows_of
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation
 

@@ -5,11 +5,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from agents.kernels.gradients import backward
-from agents.kernels.inference import Weights, forward, weight_shapes
-from agents.kernels.pool_inference import pool_scores, pool_weight_shapes
-from agents.network.graphs import graphs_of, pendant_actions, rows_of
-from agents.network.pool_graphs import pool_graphs_of
+from agents.exchange.graphs import pool_graphs_of
+from agents.exchange.inference import pool_scores, pool_weight_shapes
+from agents.two_way.gradients import backward
+from agents.two_way.graphs import graphs_of, pendant_actions, rows_of
+from agents.two_way.inference import Weights, forward, weight_shapes
 from qc_gym.engine.stream import Key
 from qc_gym.problems.two_way.hindsight import Hindsight, hindsight_graph
 

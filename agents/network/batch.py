@@ -10,9 +10,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from agents.network import features, pool_features
-from agents.network.graphs import graphs_of, joined
-from agents.network.pool_graphs import joined_pools, pool_graphs_of
+from agents.exchange import features as pool_features
+from agents.exchange.graphs import joined_pools, pool_graphs_of
+from agents.two_way import features
+from agents.two_way.graphs import graphs_of, joined
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import EXCHANGE, TWO_WAY, problem_shown
 

@@ -8,12 +8,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from agents.kernels.autograd import STOCK, is_stock, stock_forward
 from agents.network import contract
 from agents.network.batch import BATCHES, Batch, sum_by_row
 from agents.network.checkpoint import Checkpoint
-from agents.network.features import PROBABILITY
-from agents.network.stock import WIDTH, StockNetwork
+from agents.two_way.autograd import STOCK, is_stock, stock_forward
+from agents.two_way.features import PROBABILITY
+from agents.two_way.network import WIDTH, StockNetwork
 from qc_gym.errors import InputError, whole_number
 from qc_gym.problems.registry import TWO_WAY
 

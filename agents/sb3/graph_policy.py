@@ -13,16 +13,16 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from agents.kernels.autograd import is_unaltered
 from agents.network import contract
 from agents.network.batch import Batch, graph_batch, log_softmax_by_row
 from agents.network.checkpoint import write_checkpoint
-from agents.network.features import PENDANT
-from agents.network.graphs import Rows
 from agents.policy import BatchedPolicy, takes_pendants_first
 from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.model_policy import ModelPolicy
 from agents.torch_policy import network_policy
+from agents.two_way.autograd import is_unaltered
+from agents.two_way.features import PENDANT
+from agents.two_way.graphs import Rows
 from qc_gym.errors import InputError
 from qc_gym.problems.registry import EXCHANGE, problem_shown
 

@@ -10,10 +10,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.network.graphs import Rows
-from agents.network.pool_graphs import PoolRows
+from agents.exchange.graphs import PoolRows
 from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.model_policy import LikingPolicy
+from agents.two_way.graphs import Rows
 from qc_gym.errors import InputError
 from qc_gym.policy import Policy
 

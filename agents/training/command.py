@@ -77,8 +77,8 @@ def train(
     last = read_checkpoint(folder.newest(out / LAST)) if resume else None
     settings = _resumed_settings(out, last, given) if last else Settings(**given)
 
-    from agents.kernels.autograd import is_stock
     from agents.training.run import Training
+    from agents.two_way.autograd import is_stock
 
     training, place = Training(settings, out, last), printable(shlex.quote(str(out)))
     own = not is_stock(training.policy.network.actor)

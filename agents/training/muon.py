@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from agents.network.features import NODE_FEATURES
+from agents.two_way.features import NODE_FEATURES
 
 
 def suits_muon(name: str, weight: Tensor) -> bool:

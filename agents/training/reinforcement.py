@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.vec_env import NativeVecEnv
-from agents.training.expected_regret import ExpectedRegret
 from agents.training.problem import Problem
+from agents.two_way.expected_regret import ExpectedRegret
 from qc_gym.problems.registry import TWO_WAY
 
 ROUND_STEPS = 4096

@@ -16,7 +16,6 @@ from rich.console import Console
 from rich.progress import Progress
 from torch.utils.tensorboard import SummaryWriter
 
-from agents.kernels.autograd import is_stock
 from agents.loading import load_policy
 from agents.network.checkpoint import (
     BEST,
@@ -38,6 +37,7 @@ from agents.training.settings import DEFAULT_ENV, Settings
 from agents.training.teachers import HINDSIGHT
 from agents.training.validation import BASELINE, Validation, final_test
 from agents.training.warm_start import WarmStart
+from agents.two_way.autograd import is_stock
 from qc_gym.errors import InputError, printable
 from qc_gym.evaluation.result import Result
 from qc_gym.formats import load

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from agents.exchange.features import LOG_CHANCE, LOG_WORTH, PoolGraph
 from agents.network.batch import BATCHES, Batch, log_softmax_by_row, sum_by_row
-from agents.network.features import LOG_UNIT, PROBABILITY, WEIGHT, Floats, Graph
-from agents.network.graphs import rows_apart
-from agents.network.pool_features import LOG_CHANCE, LOG_WORTH, PoolGraph
+from agents.two_way.features import LOG_UNIT, PROBABILITY, WEIGHT, Floats, Graph
+from agents.two_way.graphs import rows_apart
 from baselines.exact.solvers import solver_for
 from qc_gym.engine.episode import as_action
 from qc_gym.engine.stream import Key, root_key, subkey

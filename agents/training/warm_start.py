@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.kernels.autograd import is_stock, weights_of
 from agents.network.batch import BATCHES, Batch
 from agents.network.contract import finite
-from agents.network.features import PENDANT, Floats
 from agents.policy import STOCK_POLICIES
 from agents.sb3.graph_policy import GraphPolicy
 from agents.training.muon import Muon, suits_muon
 from agents.training.problem import Problem
 from agents.training.teachers import make_teacher
+from agents.two_way.autograd import is_stock, weights_of
+from agents.two_way.features import PENDANT, Floats
 from qc_gym.engine.stream import Key
 
 ROUND_STEPS = 4096

@@ -7,9 +7,9 @@ import typer
 
 from baselines.exact.budget import MAX_STATES, OutOfReach
 from baselines.exact.progress import COUNTING, shown
-from baselines.exact.solver import Solver
 from baselines.exact.solvers import solver_for
-from baselines.exact.tree import checked_suffix, decision_tree, labels_for_json, save_tree
+from baselines.exact.two_way.solver import Solver
+from baselines.exact.two_way.tree import checked_suffix, decision_tree, labels_for_json, save_tree
 from qc_gym.cli import options
 from qc_gym.envs.viewer import joiner
 from qc_gym.errors import InputError, counted, printable

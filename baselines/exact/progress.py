@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from baselines.exact.component import Progress
+from baselines.exact.two_way.component import Progress
 
 COUNTING = "of the budget needed so far"
 _SECONDS_BETWEEN_LINES = 3

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from baselines.exact.pools import PoolSolver
-from baselines.exact.solver import Solver
+from baselines.exact.exchange.solver import PoolSolver
+from baselines.exact.two_way.solver import Solver
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pool import Pool

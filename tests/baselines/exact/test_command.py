@@ -9,7 +9,7 @@ import pytest
 
 import qc_gym
 from qc_gym.cli import main
-from tests.baselines.exact.brute_force import alike, subdivided, with_probabilities
+from tests.baselines.exact.two_way.brute_force import alike, subdivided, with_probabilities
 
 
 @pytest.fixture

@@ -6,9 +6,10 @@ import networkx as nx
 import pytest
 
 import qc_gym
-from baselines.exact import Optimal, Solver, policy, policy_value
+from baselines.exact import Optimal, Solver, policy_value
+from baselines.exact.two_way import policy
 from qc_gym import InputError
-from tests.baselines.exact.brute_force import SHAPES, optimum, with_probabilities
+from tests.baselines.exact.two_way.brute_force import SHAPES, optimum, with_probabilities
 
 PETERSEN = with_probabilities(nx.petersen_graph(), random.Random(1))
 

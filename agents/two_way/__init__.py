@@ -1,0 +1,1 @@
+"""What learning needs for graphs: features, the stock network, its kernels, and a teacher."""

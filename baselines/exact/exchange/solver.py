@@ -1,0 +1,201 @@
+"""The exact solver for small pools with cycles and chains."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from baselines.exact.bitsets import WIDTH, from_flags
+from baselines.exact.budget import MAX_STATES, Budget, checked_max_states
+from baselines.exact.exchange import states as pool_states
+from baselines.exact.exchange.ceiling import MOST_ARCS, NO_CEILING, new_ceiling
+from baselines.exact.exchange.states import GIFT_BITS, SLOTS, SLOTS_A_WORD, Arcs, Memory
+from baselines.exact.two_way.component import Progress
+from qc_gym.errors import InputError
+from qc_gym.formats.inputs import as_pool
+from qc_gym.instances.pool import Pool, State
+from qc_gym.policy import Observation
+from qc_gym.problems.exchange.clairvoyant import expected_transplants
+
+_STATES_A_CALL = 2**15
+_TIE = 1e-12
+_MOST_ENUMERATED = 20
+
+
+class PoolSolver:
+    """OPT of a pool in transplants, and the value of every query.
+
+    A `residual` is an observation of the pool, or the whole pool if left out.
+
+    Raises:
+        OutOfReach: at once if its queries can use more than 62 arcs, or its chains can go on from
+            more than 24 nodes; otherwise when more than `max_states` states turn out to be needed.
+    """
+
+    def __init__(self, pool: Any, *, max_states: int = MAX_STATES) -> None:
+        self.instance = pool = as_pool(pool)
+        subject = f"{pool.name}: this pool of {pool.num_nodes:,} nodes and {pool.num_arcs:,} arcs"
+        self._budget = Budget(checked_max_states(max_states), subject)
+        start = pool.start
+        open_arcs = np.append(start.arc_probability > 0, True)
+        cycles = np.flatnonzero(open_arcs[pool.cycles].all(axis=1))
+        links = _within_chains(pool, start)
+        self._used = used = np.setdiff1d(np.union1d(pool.cycles[cycles], links), [-1])
+        self._givers = np.unique(pool.ends[links, 0])
+        if len(used) > WIDTH or len(self._givers) > SLOTS:
+            raise self._budget.refusal(
+                f"is past the exact solver's limits: {WIDTH} arcs that queries can use, and"
+                f" {SLOTS} nodes that chains can go on from"
+            )
+        donor, patient = pool.ends[used].T
+        slot = np.full(pool.num_nodes, -1, np.int64)
+        slot[self._givers] = np.arange(len(self._givers))
+
+        def sets(flags: Any) -> NDArray[np.int64]:
+            return np.array([from_flags(each) for each in flags], np.int64)
+
+        self._tested = np.zeros(pool.num_actions, np.int64)
+        for action in (*cycles, *(pool.num_cycles + used)):
+            self._tested[action] = from_flags(np.isin(used, pool.edges_of(action)))
+        self._arcs = Arcs(
+            start.arc_probability[used],
+            sets(np.isin(pool.ends[used], pool.ends[arc]).any(axis=1) for arc in used),
+            sets((donor == donor[:, None]) | (patient == patient[:, None])),
+            sets(donor == patient[:, None]),
+            slot[donor],
+            slot[patient],
+            self._tested[cycles],
+            sets(donor == self._givers[:, None]),
+            NO_CEILING,
+        )
+        if len(used) <= MOST_ARCS:
+            gifts = start.tips[self._givers].astype(np.int64)
+            ceiling = new_ceiling(_exchanges(self._arcs, gifts), self._arcs.touching, gifts)
+            self._arcs = self._arcs._replace(ceiling=ceiling)
+        self._memory = _new_memory(2**10)
+
+    @property
+    def states(self) -> int:
+        return int(self._memory.sizes[0])
+
+    def count_states(self, progress: Progress | None = None) -> int:
+        """They are counted by solving them. `progress` hears the share of the budget in use."""
+        self._value(self._state(None), progress)
+        return self.states
+
+    def solve(self, progress: Progress | None = None) -> float:
+        """OPT."""
+        return self.value()
+
+    def value(self, residual: Observation | None = None) -> float:
+        """The transplants that the best play still expects."""
+        return self._value(self._state(residual))
+
+    def query_values(self, residual: Observation | None = None) -> NDArray[np.float64]:
+        """For each action, the same if it is taken first; NaN if it is masked."""
+        pool, state = self.instance, self._state(residual)
+        tips = pool.start.tips if residual is None else residual["tips"]
+        legal = (self._tested != 0) & (self._tested & state[0] == self._tested)
+        legal[pool.num_cycles :] &= tips[pool.ends[:, 0]] > 0
+        values = np.full(pool.num_actions, np.nan)
+        self._value(state)
+        for action in np.flatnonzero(legal):
+            tested = self._tested[action]
+            while math.isnan(
+                value := pool_states.query_value(self._arcs, self._memory, state, tested, 0)
+            ):
+                self._solve_stack(None)
+            values[action] = value
+        return values
+
+    def regrets(self, residual: Observation | None = None) -> NDArray[np.float64]:
+        """For each action, how much of OPT is lost by taking it now; NaN if it is masked."""
+        values = self.query_values(residual)
+        best = np.nanmax(values, initial=0)
+        return np.where(values >= best * (1 - _TIE), 0, best - values)
+
+    def best_query(self, residual: Observation | None = None) -> int | None:
+        """The lowest optimal action, or None if no query is legal."""
+        return next(iter(np.flatnonzero(self.regrets(residual) == 0).tolist()), None)
+
+    def expected_max_matching(self) -> float:
+        """The clairvoyant's exact mean, over every scenario of the arcs that queries can use."""
+        unknown = self._used[self._arcs.probability < 1]
+        if len(unknown) > _MOST_ENUMERATED:
+            raise self._budget.refusal(f"has more than {_MOST_ENUMERATED} uncertain arcs")
+        return expected_transplants(self.instance, unknown)
+
+    def _state(self, residual: Observation | None) -> pool_states.State:
+        pool = self.instance
+        chance, _, tips = pool.start
+        if residual is not None:
+            shown = np.stack([residual["arc_source"], residual["arc_target"]], axis=1)
+            if not np.array_equal(shown[shown[:, 0] != shown[:, 1]], pool.ends):
+                raise InputError(f"the observation is not of {pool.name}")
+            chance, tips = residual["arc_probability"], residual["tips"]
+        gifts = [0, 0]
+        for slot, node in enumerate(self._givers):
+            word, place = divmod(slot, SLOTS_A_WORD)
+            gifts[word] += min(int(tips[node]), SLOTS) << GIFT_BITS * place
+        return from_flags(chance[self._used] > 0), from_flags(chance[self._used] == 1), *gifts  # type: ignore[return-value]
+
+    def _value(self, state: pool_states.State, progress: Progress | None = None) -> float:
+        while math.isnan(value := pool_states.value_of(self._arcs, self._memory, state, 0)):
+            self._solve_stack(progress)
+        return value
+
+    def _solve_stack(self, progress: Progress | None) -> None:
+        while self._memory.sizes[1]:
+            self._budget.expect(self.states + 1)
+            if self.states == len(self._memory.values):
+                self._memory = _grown(self._memory)
+            most = min(self.states + _STATES_A_CALL, len(self._memory.values), self._budget.limit)
+            pool_states.solve_stack(self._arcs, self._memory, most)
+            if progress:
+                progress(self.states / self._budget.limit)
+
+
+def _within_chains(pool: Pool, start: State) -> NDArray[np.int64]:
+    """The arcs that some chain can get to."""
+    donor, patient = pool.ends.T
+    gifts = start.tips.astype(np.int64)
+    while True:
+        links = np.flatnonzero((start.arc_probability > 0) & (gifts[donor] > 0))
+        before = gifts.copy()
+        np.maximum.at(gifts, patient[links], gifts[donor[links]] - 1)
+        if len(links) > WIDTH or (gifts == before).all():
+            return links
+
+
+def _exchanges(arcs: Arcs, gifts: NDArray[np.int64]) -> Iterator[int]:
+    """Every cycle and every chain, as a set of arcs."""
+
+    def chains(chain: int, onward: int, gone: int, left: int) -> Iterator[int]:
+        for arc in range(len(arcs.onward) if left else 0):
+            if (onward & ~gone) >> arc & 1:
+                yield (longer := chain | 1 << arc)
+                yield from chains(longer, arcs.onward[arc], gone | arcs.gone_in_link[arc], left - 1)
+
+    yield from arcs.cycles
+    for first, left in zip(arcs.from_slot, gifts, strict=True):
+        yield from chains(0, first, 0, left)
+
+
+def _new_memory(room: int) -> Memory:
+    return Memory(
+        np.zeros((room, 4), np.int64),
+        np.zeros(room),
+        np.zeros(2 * room, np.int32),
+        np.zeros((pool_states.STACK, 4), np.int64),
+        np.zeros(2, np.int64),
+    )
+
+
+def _grown(memory: Memory) -> Memory:
+    states = len(memory.values)
+    larger = _new_memory(2 * states)._replace(stack=memory.stack, sizes=memory.sizes)
+    larger.states[:states], larger.values[:states] = memory.states, memory.values
+    pool_states.fill_index(larger)
+    return larger

@@ -1,0 +1,1 @@
+"""The exact solver for graphs. `solver.py` picks a method for each component."""

@@ -1,0 +1,203 @@
+"""The exact solver, and through it the oracle."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines.exact.bitsets import WIDTH
+from baselines.exact.budget import (
+    MAX_STATES,
+    Budget,
+    OutOfReach,
+    checked_max_states,
+    require_independent_edges,
+)
+from baselines.exact.two_way.clairvoyant import expected_max_matching
+from baselines.exact.two_way.component import (
+    Component,
+    Flags,
+    Floats,
+    Ints,
+    Method,
+    Progress,
+    split,
+    whole_graph,
+)
+from baselines.exact.two_way.merged import SHAPE_EFFORT, merged
+from baselines.exact.two_way.residuals import ResidualGraph, read_residual
+from baselines.exact.two_way.search import Search
+from baselines.exact.two_way.sparse import Forest, Sparse, pendant_edges
+from baselines.exact.two_way.subsets import Subsets
+from qc_gym.formats.inputs import as_instance
+from qc_gym.instances.graph import Instance
+
+_FEW_EDGES = 14
+"""Up to here, solving every subset takes no longer than finding the chains."""
+
+_QUICK_EFFORT = 50_000_000
+_QUICK_SEARCH = 500_000
+
+_TIE = 1e-13
+"""Queries whose values differ by less than this share of them differ by rounding alone."""
+
+
+class Solver:
+    """OPT of an instance and of each of its residual graphs, and the value of every query.
+
+    Making a solver, from an Instance, a file's path or a networkx graph, is quick.
+    It solves once, when first asked, and keeps what it found.
+
+    A `residual` is an observation of the instance, or the whole instance if left out. Unless
+    patience is in force, one flag an edge will do, such as the `action_mask`.
+
+    Raises:
+        OutOfReach: if more than `max_states` states are needed. Without weights or patience
+            that is known at once; with them it may take some seconds of counting.
+    """
+
+    def __init__(self, instance: Any, *, max_states: int = MAX_STATES) -> None:
+        max_states = checked_max_states(max_states)
+        instance = as_instance(instance)
+        require_independent_edges(instance)
+        self.instance: Instance = instance
+        self._graph = whole_graph(instance)
+        components = split(self._graph, join_trees=not instance.variants)
+        excess = max((component.excess for component in components), default=-1)
+        size = f"{instance.num_nodes:,} nodes and {instance.num_edges:,} edges"
+        size += f" (d = {excess:,})" if excess >= 0 else ""
+        self._budget = Budget(max_states, f"{instance.name}: this graph of {size}")
+
+        share = max_states // max(1, sum(not self._is_forest(each) for each in components))
+        self._parts = [(each, self._method(each, share)) for each in components]
+        self._optimum: float | None = None
+        self._part_of_edge = np.full(instance.num_edges, -1, np.int64)
+        for index, component in enumerate(components):
+            self._part_of_edge[component.edges] = index
+
+    @property
+    def states(self) -> int:
+        """How much of the budget is in use."""
+        return self._budget.limit - self._budget.left
+
+    def expected_max_matching(self) -> float:
+        """The exact E[μ], within a budget of the same size."""
+        return expected_max_matching(self.instance, max_states=self._budget.limit)
+
+    def count_states(self, progress: Progress | None = None) -> int:
+        """Find out whether the budget will do. `progress` hears the share of it in use."""
+        for _, method in self._parts:
+            if isinstance(method, Search) and method.effort == math.inf:
+                method.count_states(lambda: progress and progress(self.states / self._budget.limit))
+        return self.states
+
+    def solve(self, progress: Progress | None = None) -> float:
+        """OPT. `progress` hears the share of the work done, which is 0 while states are counted."""
+        if self._optimum is None:
+            self.count_states(lambda share: progress and progress(0))
+            efforts = [method.effort for _, method in self._parts]
+            total, done, optimum = sum(efforts), 0.0, 0.0
+
+            def report(effort: float, share: float) -> None:
+                if progress:
+                    progress(min((done + share * effort) / total, 1))
+
+            for effort, (_, method) in zip(efforts, self._parts, strict=True):
+                optimum += method.solve(functools.partial(report, effort))
+                done += effort
+            self._optimum = optimum
+        return self._optimum
+
+    def value(self, residual: ResidualGraph = None) -> float:
+        """OPT of a residual graph: the most that is still to be won, in expectation."""
+        optimum = self.solve()
+        if residual is None:
+            return optimum
+        return sum(self._values(*self._read(residual)), 0.0)
+
+    def query_values(self, residual: ResidualGraph = None) -> Floats:
+        """For each edge, the value of querying it now and playing optimally after; NaN if gone."""
+        self.solve()
+        alive, left = self._read(residual)
+        values = self._values(alive, left)
+        total, answer = sum(values), np.full(len(alive), np.nan)
+        for (part, method), value in zip(self._parts, values, strict=True):
+            own = method.query_values(alive[part.edges], left[part.nodes])
+            answer[part.edges] = own + (total - value)
+        return answer
+
+    def regrets(self, residual: ResidualGraph = None) -> Floats:
+        """For each edge, how much of OPT is lost by querying it now; NaN if it is gone."""
+        values = self.query_values(residual)
+        best = np.nanmax(values, initial=0)
+        return np.where(values >= best * (1 - _TIE), 0, best - values)
+
+    def best_query(self, residual: ResidualGraph = None) -> int | None:
+        """An optimal edge to query, or None if none is left.
+
+        It is the lowest pendant edge where Lemma 1 holds and there is one. Otherwise it is the
+        lowest of the best edges in the instance's component that has the lowest edge left.
+        """
+        alive, left = self._read(residual)
+        if not alive.any():
+            return None
+        if not self.instance.variants and (pendant := pendant_edges(self._graph.ends, alive)).any():
+            return int(pendant.argmax())
+        self.solve()
+        part, method = self._parts[self._part_of_edge[alive.argmax()]]
+        values = method.query_values(alive[part.edges], left[part.nodes])
+        return int(part.edges[np.argmax(values >= np.nanmax(values) * (1 - _TIE))])
+
+    def _is_forest(self, component: Component) -> bool:
+        return component.excess < 0 and not self.instance.variants
+
+    def _method(self, component: Component, share: int) -> Method:
+        """The fastest method. One that spends states for speed keeps to its share of the budget."""
+        if self._is_forest(component):
+            return Forest(component)
+        if (component.patience < component.degree).any():
+            return Search(component, self._budget)
+        budget, left, share = self._budget, self._budget.left, min(share, self._budget.left)
+        try:
+            method = self._unmerged(component, share)
+        except OutOfReach:
+            if not (by_shapes := merged(component, left)):
+                raise
+        else:
+            effort = min(method.effort, 2.0 ** min(len(component.edges), WIDTH))
+            most = min(share, effort / SHAPE_EFFORT)
+            if effort <= 2**_FEW_EDGES or not (by_shapes := merged(component, most)):
+                return method
+        budget.left = left - by_shapes.shapes
+        return by_shapes
+
+    def _unmerged(self, component: Component, share: int) -> Method:
+        edges = len(component.edges)
+        if edges < share.bit_length() and (self.instance.variants or edges <= _FEW_EDGES):
+            self._budget.spend(2**edges)
+            return Subsets(component)
+        if self.instance.variants:
+            return Search(component, self._budget)
+        return Sparse(component, self._budget, most_subsets=share)
+
+    def _values(self, alive: Flags, left: Ints) -> list[float]:
+        return [method.value(alive[part.edges], left[part.nodes]) for part, method in self._parts]
+
+    def _read(self, residual: ResidualGraph) -> tuple[Flags, Ints]:
+        return read_residual(self.instance, self._graph, residual)
+
+
+def within_quick_reach(instance: Instance, max_states: int) -> bool:
+    """Whether solving takes a second or two. Finding out takes less."""
+    if "uncertain PRA" in instance.variants:
+        return False
+    try:
+        solver = Solver(instance, max_states=min(max_states, MAX_STATES))
+        effort = sum(method.effort for _, method in solver._parts)
+        if effort == math.inf:
+            Solver(instance, max_states=min(max_states, _QUICK_SEARCH)).count_states()
+            return True
+    except OutOfReach:
+        return False
+    return effort <= _QUICK_EFFORT

@@ -1,0 +1,1 @@
+"""Policies for pools with cycles and chains."""

@@ -1,1 +1,0 @@
-"""Policies for pools with cycles and chains, and their exact solver."""

@@ -1,0 +1,1 @@
+"""Policies for graphs, where a query is one edge."""
