@@ -34,14 +34,14 @@ def _new_plan(name: str, power: float, replans: bool, pool: Pool) -> Plan:
 
 @kernel
 def _start(residual: Residual, plan: Plan, key: Key) -> None:
-    plan.packer.found[0].queries = 0
+    plan.packer.incumbent[0].queries = 0
 
 
 @kernel
 def _planned(residual: Residual, plan: Plan) -> int:
     """The packing's least likely legal query, or −1. A failed link ends its chain."""
     chosen, least = -1, 2.0
-    for action in plan.packer.best[: plan.packer.found[0].queries]:
+    for action in plan.packer.best[: plan.packer.incumbent[0].queries]:
         if residual.alive[action] and residual.probability[action] < least:
             chosen, least = action, residual.probability[action]
     return chosen

@@ -71,7 +71,7 @@ def test_highs_proves_what_branching_leaves_open():
 
 
 def test_past_the_work_limit_the_upper_bound_stands_in_and_is_counted(monkeypatch, capsys):
-    monkeypatch.setattr(program, "MOST_VARIABLES", 0)
+    monkeypatch.setattr(program, "MAX_VARIABLES", 0)
     result = qc_gym.evaluate(triangles_of_swaps(40), ["maxP"], episodes=3, workers=1)
     [entry] = result.to_dict()["instances"]
     assert 80 < entry["bounds"]["expected_max_matching"]["mean"] <= 120

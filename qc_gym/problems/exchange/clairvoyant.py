@@ -18,8 +18,8 @@ from qc_gym.problems.exchange.residual import Residual, draw_arcs, residual_of
 
 @kernel
 def _branch(packer: Packer, residual: Residual, state: State, exists: NDArray[np.bool_]) -> bool:
-    found = packer.found[0]
-    found.worth, found.queries, found.bound = 0.0, 0, np.inf
+    incumbent = packer.incumbent[0]
+    incumbent.worth, incumbent.queries, incumbent.bound = 0.0, 0, np.inf
     return set_up(packer.lp, residual, state, exists, 0.0, np.uint64(0)) and pack(packer)
 
 
@@ -27,12 +27,14 @@ def most_transplants(
     packer: Packer, residual: Residual, state: State, exists: NDArray[np.bool_]
 ) -> tuple[int, bool]:
     """From this state on, and whether it is proven. If it is not, it is an upper bound."""
-    found = packer.found[0]
+    incumbent = packer.incumbent[0]
     if _branch(packer, residual, state, exists):
-        return int(found["worth"]), True
-    bound, proven = solve_program(residual, state, exists, packer.best[: found["queries"]].tolist())
+        return int(incumbent["worth"]), True
+    bound, proven = solve_program(
+        residual, state, exists, packer.best[: incumbent["queries"]].tolist()
+    )
     # How far HiGHS gets within its limit depends on its version, and our own bound does not.
-    return (bound if proven or np.isinf(found["bound"]) else int(found["bound"])), proven
+    return (bound if proven or np.isinf(incumbent["bound"]) else int(incumbent["bound"])), proven
 
 
 @kernel
@@ -49,7 +51,7 @@ def _branch_on_each(
         draw_arcs(residual.start.arc_probability, exists, bits(stream, first + episode))
         if not _branch(packer, residual, residual.start, exists):
             return episode
-        values[episode] = packer.found[0].worth
+        values[episode] = packer.incumbent[0].worth
     return len(values)
 
 
@@ -86,7 +88,7 @@ def _average(
             chance *= p if exists[arc] else 1 - p
         if not _branch(packer, residual, residual.start, exists):
             return subset, total, chance
-        total += chance * packer.found[0].worth
+        total += chance * packer.incumbent[0].worth
     return 1 << len(unknown), total, 0.0
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.stream import Key, bits
-from qc_gym.problems.exchange.packing.relaxation import Relaxation, onward_gain, set_up, solve
+from qc_gym.problems.exchange.packing.relaxation import Relaxation, best_path_value, set_up, solve
 from qc_gym.problems.exchange.residual import Residual, draw_arcs
 
 Floats = NDArray[np.float64]
@@ -41,12 +41,12 @@ def add_costs(
                 cost = -float(residual.transplants[action])
                 for place in range(residual.transplants[action]):
                     patient = row[residual.patients[action, place]]
-                    cost += lp.price[patient] if patient >= 0 else 0.0
+                    cost += lp.dual_price[patient] if patient >= 0 else 0.0
                 if action >= tally.cycles:
                     tip = residual.graph.source[action - tally.cycles]
                     patient = row[residual.patients[action, 0]]
                     if row[tip] >= 0:
-                        cost += lp.price[row[tip]]
+                        cost += lp.dual_price[row[tip]]
                     if patient >= 0:
-                        cost -= onward_gain(lp, patient, now.tips[tip] - 1)
+                        cost -= best_path_value(lp, patient, now.tips[tip] - 1)
                 costs[action] += max(cost, 0.0)

@@ -1,7 +1,7 @@
 """The packing problem as an integer program on HiGHS, for what branching leaves unproven.
 
 It is PICEF (Dickerson, Manlove, Plaut, Sandholm and Trimble, 2016): a variable for each cycle, and
-one for each arc with each number of gifts that its donor may have left.
+one for each arc with each number of links that its donor may have left.
 """
 
 import math
@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from qc_gym.instances.pool import State
 from qc_gym.problems.exchange.residual import Residual
 
-MOST_NODES = 2000
+MAX_NODES = 2000
 """Of HiGHS's search tree."""
-MOST_VARIABLES = 50_000
+MAX_VARIABLES = 50_000
 """Past this, its root node alone takes minutes."""
 
 Ints = NDArray[np.int64]
@@ -36,23 +36,23 @@ def solve_program(
     usable = exists[:arcs] & (state.arc_probability[:arcs] > 0)
     whole = np.flatnonzero(np.append(usable, True)[residual.query_arcs[:cycles]].all(axis=1))
     patients = len(np.unique(target[usable]))
-    links = _links(source, target, usable, state.tips[:nodes], MOST_VARIABLES - len(whole))
+    links = _links(source, target, usable, state.tips[:nodes], MAX_VARIABLES - len(whole))
     if links is None:
         return patients, False
-    arc, gifts = links
+    arc, links_left = links
     count = len(whole) + len(arc)
     if count == 0:
         return 0, True
 
     # A node's row allows it one use. A pair's flow rows let it give only after it has received.
     cycle, place = np.nonzero(residual.patients[whole] >= 0)
-    link, giver, taker = len(whole) + np.arange(len(arc)), source[arc], target[arc]
-    from_tip, goes_on = state.tips[giver] > 0, gifts > 1
+    link, donor, patient = len(whole) + np.arange(len(arc)), source[arc], target[arc]
+    from_tip, goes_on = state.tips[donor] > 0, links_left > 1
     entries = [
         (residual.patients[whole[cycle], place], cycle, 1),
-        (taker, link, 1),
-        (np.where(from_tip, giver, giver + nodes * gifts), link, 1),
-        ((taker + nodes * (gifts - 1))[goes_on], link[goes_on], -1),
+        (patient, link, 1),
+        (np.where(from_tip, donor, donor + nodes * links_left), link, 1),
+        ((patient + nodes * (links_left - 1))[goes_on], link[goes_on], -1),
     ]
     names, row = np.unique(np.concatenate([each[0] for each in entries]), return_inverse=True)
     column = np.concatenate([each[1] for each in entries])
@@ -75,14 +75,17 @@ def solve_program(
             chosen[np.searchsorted(whole, action)] = 1
         else:
             u, v = source[action - cycles], target[action - cycles]
-            chosen[link[(arc == action - cycles) & (gifts == tips[u])]], tips[v] = 1, tips[u] - 1
+            chosen[link[(arc == action - cycles) & (links_left == tips[u])]], tips[v] = (
+                1,
+                tips[u] - 1,
+            )
     start = highspy.HighsSolution()
     start.col_value = chosen
 
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("mip_rel_gap", 0.0)
-    solver.setOptionValue("mip_max_nodes", MOST_NODES)
+    solver.setOptionValue("mip_max_nodes", MAX_NODES)
     solver.passModel(model)
     solver.setSolution(start)
     solver.run()
@@ -101,14 +104,14 @@ def _links(
     tips: NDArray[np.int32],
     most: int,
 ) -> tuple[Ints, Ints] | None:
-    """Each arc with each number of gifts that a chain can reach it with; None if too many."""
-    arcs, gifts = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    """Each arc with each number of links that a chain can reach it with; None if too many."""
+    arcs, links_left = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for left in range(int(tips.max(initial=0)), 0, -1):
         gives = tips == left
         gives[target[arcs[-1]]] = True
         arcs.append(np.flatnonzero(usable & gives[source]))
-        gifts.append(np.full(len(arcs[-1]), left))
+        links_left.append(np.full(len(arcs[-1]), left))
         most -= len(arcs[-1])
         if most < 0:
             break
-    return None if most < 0 else (np.concatenate(arcs), np.concatenate(gifts))
+    return None if most < 0 else (np.concatenate(arcs), np.concatenate(links_left))

@@ -29,28 +29,28 @@ Floats = NDArray[np.float64]
 MAX_ROWS = 4096
 """The basis's inverse is dense: this many rows take 134 MB."""
 TOLERANCE = 1e-9
-FREE, GONE = 0, -1
+FREE, REMOVED = 0, -1
 SLACK, CHAIN = -1, -2
-_STRETCH = 32
-"""Cycles priced for a pivot. With more, chains take most of the pivots, and to little gain."""
-_NEVER = 1e9
-_NUDGE = 1e-6
+_BLOCK = 32
+"""Partial pricing looks at this many cycles a pivot. With more, chains take most of the pivots."""
+_BIG_M = 1e9
+_PERTURBATION = 1e-6
 """Each row may be used a random amount more, up to this. That keeps the method from stalling."""
 
 SIZES = np.dtype([(name, "i8") for name in ("rows", "cycles", "longest", "cursor", "pivots")])
 CYCLE = np.dtype([("worth", "f8"), ("action", "i4"), ("rows", "u2", (LONGEST_CYCLE,))], align=True)
-LINK = np.dtype([("worth", "f8"), ("action", "i4"), ("giver", "u2"), ("taker", "u2")], align=True)
+LINK = np.dtype([("worth", "f8"), ("action", "i4"), ("donor", "u2"), ("patient", "u2")], align=True)
 
 
 class Columns(NamedTuple):
     """A worth below 0 rules a cycle or link out."""
 
     cycles: Any
-    """A short cycle's last `rows` are a spare row, whose toll is 0."""
+    """A short cycle's last `rows` are a spare row, whose price is 0."""
     links: Any
     first_link: Indices
-    gifts: Indices
-    """For each row: FREE, GONE, or a tip's gifts."""
+    row_status: Indices
+    """For each row: FREE, REMOVED, or the links that a tip's chain has left."""
     row: Indices
     """Each node's, or −1."""
 
@@ -61,7 +61,7 @@ class Basis(NamedTuple):
     chain: Indices
     """A chain's links, and then −1. The last row holds the chain that is being tried."""
     worth: Floats
-    amount: Floats
+    value: Floats
     inverse: Floats
     """Transposed, so that the work runs along rows."""
     direction: Floats
@@ -71,11 +71,11 @@ class Relaxation(NamedTuple):
     sizes: Any
     columns: Columns
     basis: Basis
-    price: Floats
-    toll: Floats
+    dual_price: Floats
+    serving_price: Floats
     """What it costs to serve each row: its price, or too much if it is not free."""
-    onward: Floats
-    """`[gifts, row]`: the most that a chain from there gains at these tolls."""
+    best_path: Floats
+    """`[links_left, row]`: the highest reduced cost of a path from there, at these prices."""
 
 
 def refuse_too_large(user: str, pool: Pool) -> None:
@@ -123,7 +123,7 @@ def set_up(
     A query is worth its transplants × its chance to this `power`. `key` settles ties.
     """
     tally, graph, sizes = residual.tally[0], residual.graph, lp.sizes[0]
-    cycles, links, first_link, gifts, row = lp.columns
+    cycles, links, first_link, row_status, row = lp.columns
     row.fill(-1)
     for arc in range(tally.arcs):
         if exists[arc] & (state.arc_probability[arc] > 0):
@@ -131,11 +131,11 @@ def set_up(
     rows = longest = 0
     for node in range(tally.nodes):
         if row[node] == 0:
-            if rows == len(gifts):
+            if rows == len(row_status):
                 return False
-            row[node], gifts[rows] = rows, min(state.tips[node], len(lp.onward) - 1)
+            row[node], row_status[rows] = rows, min(state.tips[node], len(lp.best_path) - 1)
             rows += 1
-        longest = max(longest, min(state.tips[node], len(lp.onward) - 1))
+        longest = max(longest, min(state.tips[node], len(lp.best_path) - 1))
     count = 0
     for node in range(tally.nodes):
         if row[node] >= 0:
@@ -146,7 +146,7 @@ def set_up(
                     link = links[count]
                     link.worth = _worth(1, state.arc_probability[arc], power)
                     link.action = tally.cycles + arc
-                    link.giver, link.taker = row[node], row[graph.target[arc]]
+                    link.donor, link.patient = row[node], row[graph.target[arc]]
                     count += 1
     first_link[rows], count = count, 0
     for action in range(tally.cycles):
@@ -156,7 +156,7 @@ def set_up(
             chance *= state.arc_probability[arc]
             usable &= exists[arc] & (state.arc_probability[arc] > 0)
         if usable:
-            # Shuffled, so that any stretch of them is a fair sample.
+            # Shuffled, so that any block of them is a fair sample.
             at = below(key, count, count + 1)
             cycles[count] = cycles[at]
             cycle, length = cycles[at], residual.transplants[action]
@@ -168,83 +168,86 @@ def set_up(
             count += 1
     sizes.rows, sizes.cycles, sizes.longest = rows, count, longest
     sizes.cursor = sizes.pivots = 0
-    basis, nudges = lp.basis, bits(key, 2**40)
+    basis, perturbations = lp.basis, bits(key, 2**40)
     for at in range(rows):
-        basis.column[at], basis.worth[at], lp.price[at] = SLACK, 0.0, 0.0
-        basis.amount[at] = 1 + _NUDGE * uniform(nudges, at)
+        basis.column[at], basis.worth[at], lp.dual_price[at] = SLACK, 0.0, 0.0
+        basis.value[at] = 1 + _PERTURBATION * uniform(perturbations, at)
         basis.inverse[at, :rows].fill(0)
         basis.inverse[at, at] = 1
-    lp.toll[rows] = 0
+    lp.serving_price[rows] = 0
     return True
 
 
 @inlined
-def _set_tolls(lp: Relaxation) -> int:
+def _set_serving_prices(lp: Relaxation) -> int:
     """Returns the row of lowest price."""
     lowest, least = 0, math.inf
     for row in range(lp.sizes[0].rows):
-        lp.toll[row] = lp.price[row] if lp.columns.gifts[row] == FREE else _NEVER
-        if lp.price[row] < least:
-            lowest, least = row, lp.price[row]
+        lp.serving_price[row] = lp.dual_price[row] if lp.columns.row_status[row] == FREE else _BIG_M
+        if lp.dual_price[row] < least:
+            lowest, least = row, lp.dual_price[row]
     return lowest
 
 
 @inlined
 def _best_cycle(lp: Relaxation, first: int, stop: int) -> tuple[int, float]:
     best: Any = -1
-    most, toll = TOLERANCE, lp.toll
+    most, serving_price = TOLERANCE, lp.serving_price
     for index in range(np.uint64(first), np.uint64(stop)):
         cycle = lp.columns.cycles[index]
         rows = cycle.rows
-        gain = cycle.worth - ((toll[rows[0]] + toll[rows[1]]) + (toll[rows[2]] + toll[rows[3]]))
-        if gain > most:
-            best, most = np.int64(index), gain
+        reduced_cost = cycle.worth - (
+            (serving_price[rows[0]] + serving_price[rows[1]])
+            + (serving_price[rows[2]] + serving_price[rows[3]])
+        )
+        if reduced_cost > most:
+            best, most = np.int64(index), reduced_cost
     return best, most
 
 
 @inlined
-def _best_link(lp: Relaxation, giver: int, gifts: int) -> tuple[int, float]:
-    """The first link of the best chain from this row, and that chain's gain."""
+def _best_link(lp: Relaxation, donor: int, links_left: int) -> tuple[int, float]:
+    """The first link of the best chain from this row, and that chain's reduced cost."""
     best: Any = -1
-    most, onward = 0.0, lp.onward[gifts - 1]
+    most, best_path = 0.0, lp.best_path[links_left - 1]
     first_link = lp.columns.first_link
-    for index in range(np.uint64(first_link[giver]), np.uint64(first_link[giver + 1])):
+    for index in range(np.uint64(first_link[donor]), np.uint64(first_link[donor + 1])):
         link = lp.columns.links[index]
-        gain = link.worth - lp.toll[link.taker] + onward[link.taker]
-        if gain > most:
-            best, most = np.int64(index), gain
+        reduced_cost = link.worth - lp.serving_price[link.patient] + best_path[link.patient]
+        if reduced_cost > most:
+            best, most = np.int64(index), reduced_cost
     return best, most
 
 
 @inlined
-def _look_onward(lp: Relaxation) -> None:
+def _find_best_paths(lp: Relaxation) -> None:
     sizes = lp.sizes[0]
-    for gifts in range(1, sizes.longest):
+    for links_left in range(1, sizes.longest):
         for row in range(sizes.rows):
-            if lp.columns.gifts[row] == FREE:
-                lp.onward[gifts, row] = _best_link(lp, row, gifts)[1]
+            if lp.columns.row_status[row] == FREE:
+                lp.best_path[links_left, row] = _best_link(lp, row, links_left)[1]
 
 
 @inlined
-def onward_gain(lp: Relaxation, row: int, gifts: int) -> float:
-    """After `solve`: what a chain from this free pair would gain beyond the prices."""
-    return lp.onward[min(gifts, max(lp.sizes[0].longest - 1, 0)), row]
+def best_path_value(lp: Relaxation, row: int, links_left: int) -> float:
+    """After `solve`: the highest reduced cost of a chain that goes on from this free pair."""
+    return lp.best_path[min(links_left, max(lp.sizes[0].longest - 1, 0)), row]
 
 
 @inlined
 def _best_chain(lp: Relaxation, tip: int) -> tuple[float, float]:
-    """Follow `onward`, which may be out of date. Returns the chain's worth and its true gain."""
+    """Follow `best_path`, which may be stale. Returns its worth and true reduced cost."""
     row: Any = tip
-    chain, worth, gain, length = lp.basis.chain[-1], 0.0, -lp.price[tip], 0
-    while length < lp.columns.gifts[tip]:
-        index = _best_link(lp, row, lp.columns.gifts[tip] - length)[0]
+    chain, worth, reduced_cost, length = lp.basis.chain[-1], 0.0, -lp.dual_price[tip], 0
+    while length < lp.columns.row_status[tip]:
+        index = _best_link(lp, row, lp.columns.row_status[tip] - length)[0]
         if index < 0:
             break
         link = lp.columns.links[index]
-        chain[length], length, row = index, length + 1, np.int64(link.taker)
-        worth, gain = worth + link.worth, gain + link.worth - lp.toll[row]
+        chain[length], length, row = index, length + 1, np.int64(link.patient)
+        worth, reduced_cost = worth + link.worth, reduced_cost + link.worth - lp.serving_price[row]
     chain[length] = -1
-    return worth, gain
+    return worth, reduced_cost
 
 
 @inlined
@@ -255,7 +258,7 @@ def _add_row(basis: Basis, row: int, rows: int) -> None:
 
 
 @kernel
-def _pivot(lp: Relaxation, column: int, row: int, worth: float, gain: float) -> None:
+def _pivot(lp: Relaxation, column: int, row: int, worth: float, reduced_cost: float) -> None:
     """Bring in a cycle, or the slack of this row, or the chain from it."""
     basis, rows = lp.basis, lp.sizes[0].rows
     direction = basis.direction
@@ -270,30 +273,30 @@ def _pivot(lp: Relaxation, column: int, row: int, worth: float, gain: float) -> 
         for index in basis.chain[-1]:
             if index < 0:
                 break
-            _add_row(basis, lp.columns.links[index].taker, rows)
-    leaves, step = -1, math.inf
+            _add_row(basis, lp.columns.links[index].patient, rows)
+    leaving, step = -1, math.inf
     for at in range(rows):
-        if direction[at] > 1e-7 and basis.amount[at] < step * direction[at]:
-            leaves, step = at, basis.amount[at] / direction[at]
-    if leaves < 0:
+        if direction[at] > 1e-7 and basis.value[at] < step * direction[at]:
+            leaving, step = at, basis.value[at] / direction[at]
+    if leaving < 0:
         return
-    scale = 1 / direction[leaves]
+    scale = 1 / direction[leaving]
     for at in range(rows):
-        basis.amount[at] = max(basis.amount[at] - step * direction[at], 0.0)
+        basis.value[at] = max(basis.value[at] - step * direction[at], 0.0)
     for other in range(rows):
         inverse = basis.inverse[other]
-        factor = inverse[leaves] * scale
+        factor = inverse[leaving] * scale
         if abs(factor) > 1e-12:
             for at in range(rows):
                 inverse[at] -= factor * direction[at]
-            lp.price[other] += factor * gain
-            inverse[leaves] = factor
+            lp.dual_price[other] += factor * reduced_cost
+            inverse[leaving] = factor
         else:
-            inverse[leaves] = 0
-    basis.column[leaves], basis.worth[leaves], basis.amount[leaves] = column, worth, step
+            inverse[leaving] = 0
+    basis.column[leaving], basis.worth[leaving], basis.value[leaving] = column, worth, step
     if column == CHAIN:
         for place in range(basis.chain.shape[1]):
-            basis.chain[leaves, place] = basis.chain[-1, place]
+            basis.chain[leaving, place] = basis.chain[-1, place]
             if basis.chain[-1, place] < 0:
                 break
 
@@ -303,38 +306,38 @@ def solve(lp: Relaxation) -> float:
     """An upper bound on the worth of any packing: the relaxation's optimum, unless it stalls."""
     sizes = lp.sizes[0]
     rows = sizes.rows
-    stretches = (sizes.cycles + _STRETCH - 1) // _STRETCH
-    # The cursor goes round the stretches of cycles and then the rows, for their chains.
-    turns, idle, stalled = stretches + rows, 0, sizes.pivots + 1000 + 200 * rows
-    lowest = _set_tolls(lp)
-    while idle < turns or (rows > 0 and lp.price[lowest] < -TOLERANCE):
-        column, row, worth, gain = SLACK, lowest, 0.0, -lp.price[lowest]
-        if gain <= TOLERANCE:
+    blocks = (sizes.cycles + _BLOCK - 1) // _BLOCK
+    # The cursor goes round the blocks of cycles and then the rows, for their chains.
+    turns, idle, pivot_limit = blocks + rows, 0, sizes.pivots + 1000 + 200 * rows
+    lowest = _set_serving_prices(lp)
+    while idle < turns or (rows > 0 and lp.dual_price[lowest] < -TOLERANCE):
+        column, row, worth, reduced_cost = SLACK, lowest, 0.0, -lp.dual_price[lowest]
+        if reduced_cost <= TOLERANCE:
             turn = sizes.cursor
             sizes.cursor = turn + 1 if turn + 1 < turns else 0
-            if turn < stretches:
-                stop = min((turn + 1) * _STRETCH, sizes.cycles)
-                column, gain = _best_cycle(lp, turn * _STRETCH, stop)
+            if turn < blocks:
+                stop = min((turn + 1) * _BLOCK, sizes.cycles)
+                column, reduced_cost = _best_cycle(lp, turn * _BLOCK, stop)
                 worth = lp.columns.cycles[max(column, 0)].worth
             else:
-                column, row = CHAIN, turn - stretches
+                column, row = CHAIN, turn - blocks
                 if row == 0:
-                    _look_onward(lp)
-                if lp.columns.gifts[row] > 0:
-                    worth, gain = _best_chain(lp, row)
+                    _find_best_paths(lp)
+                if lp.columns.row_status[row] > 0:
+                    worth, reduced_cost = _best_chain(lp, row)
                 else:
-                    gain = 0.0
-            # Rows count as idle only after `onward` has been brought up to date.
-            idle += turn <= stretches or idle >= turn - stretches
-        if gain > TOLERANCE:
-            _pivot(lp, column, row, worth, gain)
-            lowest, idle, sizes.pivots = _set_tolls(lp), 0, sizes.pivots + 1
-            if sizes.pivots > stalled:
+                    reduced_cost = 0.0
+            # Rows count as idle only after `best_path` has been brought up to date.
+            idle += turn <= blocks or idle >= turn - blocks
+        if reduced_cost > TOLERANCE:
+            _pivot(lp, column, row, worth, reduced_cost)
+            lowest, idle, sizes.pivots = _set_serving_prices(lp), 0, sizes.pivots + 1
+            if sizes.pivots > pivot_limit:
                 return float(rows)
     bound = rows * TOLERANCE
     for row in range(rows):
-        if lp.columns.gifts[row] != GONE:
-            bound += max(lp.price[row], 0.0)
+        if lp.columns.row_status[row] != REMOVED:
+            bound += max(lp.dual_price[row], 0.0)
     return bound
 
 
@@ -344,24 +347,24 @@ def _is_allowed(lp: Relaxation, position: int) -> bool:
     if column >= 0:
         allowed = columns.cycles[column].worth > 0
         for row in columns.cycles[column].rows:
-            allowed &= row == lp.sizes[0].rows or columns.gifts[row] == FREE
+            allowed &= row == lp.sizes[0].rows or columns.row_status[row] == FREE
         return allowed
     chain = lp.basis.chain[position]
     for place in range(len(chain)):
         if chain[place] < 0:
-            return columns.gifts[columns.links[chain[0]].giver] >= place
+            return columns.row_status[columns.links[chain[0]].donor] >= place
         link = columns.links[chain[place]]
-        if link.worth < 0 or columns.gifts[link.taker] != FREE:
+        if link.worth < 0 or columns.row_status[link.patient] != FREE:
             break
     return False
 
 
 @kernel
-def revalue(lp: Relaxation) -> None:
+def update_prices(lp: Relaxation) -> None:
     """After `columns` has changed: what is ruled out loses its worth, and the prices follow."""
     basis, rows = lp.basis, lp.sizes[0].rows
     for position in range(rows):
         if basis.worth[position] > 0 and not _is_allowed(lp, position):
             for row in range(rows):
-                lp.price[row] -= basis.worth[position] * basis.inverse[row, position]
+                lp.dual_price[row] -= basis.worth[position] * basis.inverse[row, position]
             basis.worth[position] = 0
