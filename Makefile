@@ -3,17 +3,21 @@ BIN := .venv/bin
 # On Python 3.11 this release has a CPU build; an unpinned torch brings gigabytes of CUDA.
 TORCH ?= torch==2.13.0
 
-.PHONY: run test benchmarks
+.PHONY: run test docs benchmarks
 
 run: .venv/.core
 	$(BIN)/qc-gym evaluate --suite kidney-100 --episodes 100
 
-test: .venv/.all
+test: .venv/.all docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+docs: .venv/.all
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
+	@echo "The manual is in build/docs/index.html"
 
 benchmarks: .venv/.all
 	for name in engine environments harness scale variants bound solver agent search exchanges loading first_run; do \
@@ -28,5 +32,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.all: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(TORCH) --editable ".[train,cluster,test]"
+	$(BIN)/python -m pip install --quiet $(TORCH) --editable ".[train,cluster,docs,test]"
 	touch $@ .venv/.core

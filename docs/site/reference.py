@@ -1,0 +1,95 @@
+"""Write the reference's pages into `docs/reference`, from docstrings and the flags' help."""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from sphinx.application import Sphinx
+
+from docs.site import public
+from docs.site.contents import toctree
+
+
+def _title(text: str, rule: str) -> str:
+    return f"{text}\n{rule * len(text)}\n\n"
+
+
+def _entry(path: str, value: Any) -> str:
+    if not inspect.isclass(value):
+        return f".. autofunction:: {path}\n\n"
+    text = f".. autoclass:: {path}\n\n"
+    for name, member in public.members(value).items():
+        if member.__doc__:
+            kind = "property" if isinstance(member, property) else "method"
+            text += f"   .. auto{kind}:: {name}\n\n"
+    return text
+
+
+def _module_pages() -> dict[str, str]:
+    pages = {}
+    homes: dict[int, str] = {}
+    for module, values in public.modules().items():
+        text = _title(module, "=")
+        for name, value in values.items():
+            path = f"{module}.{name}"
+            home = homes.setdefault(id(value), path)
+            text += _title(name, "-")
+            text += _entry(path, value) if home == path else f"The same as :obj:`{home}`.\n\n"
+        pages[f"{module}.rst"] = text
+    return pages
+
+
+def _environments_page() -> str:
+    text = _title("Environment classes", "=")
+    for made, ids in public.environments().items():
+        text += _title(made.__name__, "-")
+        text += f"The class behind {', '.join(f'`{each}`' for each in ids)}.\n\n"
+        text += _entry(f"{made.__module__}.{made.__name__}", made)
+    return text
+
+
+def _plain(text: str) -> str:
+    """Help as it shows in a terminal, whatever Markdown would make of it."""
+    return re.sub(r"([*_<|\[])", r"\\\1", " ".join(text.split()))
+
+
+def _flag_row(flag: Any) -> str:
+    value = "" if getattr(flag, "is_flag", False) else flag.metavar or flag.name.upper()
+    names = flag.opts + flag.secondary_opts if flag.param_type_name == "option" else []
+    usage = " ".join([*names, value]).strip().replace("|", r"\|")
+    unset = flag.default is None or flag.default is False or flag.default in ("", (), [])
+    default = "" if unset else _plain(str(getattr(flag.default, "value", flag.default)))
+    return f"| `{usage}` | {_plain(flag.help or '')} | {default} |\n"
+
+
+def _commands_page() -> str:
+    text = "# Commands\n\n`qc-gym COMMAND --help` prints the same.\n"
+    for name, command in public.commands().items():
+        text += f"\n## qc-gym {name}\n\n{_plain(command.help)}\n\n"
+        text += "| flag | meaning | default |\n|---|---|---|\n"
+        text += "".join(_flag_row(flag) for flag in command.params if not flag.hidden)
+    return text
+
+
+def _write(app: Sphinx) -> None:
+    folder = Path(app.srcdir, "reference")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    pages = _module_pages() | {
+        "environments.rst": _environments_page(),
+        "commands.md": _commands_page(),
+    }
+    for name, text in pages.items():
+        (folder / name).write_text(text, "utf-8")
+
+    def list_them(app: Sphinx, name: str, source: list[str]) -> None:
+        if name == "api":
+            source[0] += toctree([f"reference/{page}" for page in pages], ":maxdepth: 2")
+
+    app.connect("source-read", list_them)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("builder-inited", _write)
