@@ -31,10 +31,9 @@ lexers["csv"] = TextLexer()
 default_role = "code"  # so `this` means in a docstring what it means in Markdown
 autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+python_maximum_signature_line_length = 100
 python_use_unqualified_type_names = True
 toc_object_entries = False
 

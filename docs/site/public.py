@@ -1,5 +1,6 @@
 """What is public: the reference shows it, and the tests hold its docstrings to the standard."""
 
+import functools
 import importlib
 import inspect
 from collections.abc import Iterator
@@ -45,6 +46,10 @@ def environments() -> dict[type, list[str]]:
     return found
 
 
+def is_property(member: Any) -> bool:
+    return isinstance(member, property | functools.cached_property)
+
+
 def members(owner: type) -> dict[str, Any]:
     """A class's public methods and properties, with those that it inherits from our classes."""
     return {
@@ -53,7 +58,7 @@ def members(owner: type) -> dict[str, Any]:
         if base.__module__.partition(".")[0] in PACKAGES
         for name, member in vars(base).items()
         if (name == "__call__" or not name.startswith("_"))
-        and (inspect.isroutine(member) or isinstance(member, property))
+        and (inspect.isroutine(member) or is_property(member))
     }
 
 

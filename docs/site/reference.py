@@ -11,6 +11,8 @@ from sphinx.application import Sphinx
 from docs.site import public
 from docs.site.contents import toctree
 
+_ARRAY = re.compile(r"~?numpy\.ndarray\[tuple\[.*?\], ~?numpy\.dtype\[(?:~?numpy\.)?(.*?)\]\]")
+
 
 def _title(text: str, rule: str) -> str:
     return f"{text}\n{rule * len(text)}\n\n"
@@ -22,7 +24,7 @@ def _entry(path: str, value: Any) -> str:
     text = f".. autoclass:: {path}\n\n"
     for name, member in public.members(value).items():
         if member.__doc__:
-            kind = "property" if isinstance(member, property) else "method"
+            kind = "property" if public.is_property(member) else "method"
             text += f"   .. auto{kind}:: {name}\n\n"
     return text
 
@@ -91,5 +93,22 @@ def _write(app: Sphinx) -> None:
     app.connect("source-read", list_them)
 
 
+def _short_types(text: str) -> str:
+    """Arrays as the source writes them: `NDArray[int32]`."""
+    return _ARRAY.sub(r"NDArray[\1]", text)
+
+
+def _in_signature(app: Sphinx, *event: Any) -> tuple[str, ...]:
+    *_, parameters, returned = event
+    return tuple(text and _short_types(text) for text in (parameters, returned))
+
+
+def _in_attributes(app: Sphinx, *event: Any) -> None:
+    lines = event[-1]
+    lines[:] = [_short_types(line) if line.startswith(":vartype") else line for line in lines]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _in_signature)
+    app.connect("autodoc-process-docstring", _in_attributes, priority=600)  # after Napoleon
     app.connect("builder-inited", _write)
