@@ -60,7 +60,7 @@ $ qc-gym evaluate --suite kidney-100 --episodes {episodes} --policy my.py:Name -
 - *Gap closed* is the lead over minAvgDeg as a share of minAvgDeg's gap to E[μ]. No policy can
   close all of it, since E[μ] is what a clairvoyant gets.
 - A [variant](variants.md)'s baselines are listed on that variant alone. `bloodType` needs a kidney
-  pool, and `rollout` has [its own table](search.md#the-policy-rollout).
+  pool, and `rollout` has [its own table](lookahead.md#the-policy-rollout).
 - No suite had a part in training [`learned`](training.md#the-policy-learned), or in choosing it.
 - The last three are pools from kep_solver 4.0.2, by William Pettersson, with caps of 3 and 3.
   Each is one instance, so its intervals are across episodes.
