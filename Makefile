@@ -19,10 +19,9 @@ docs: .venv/.all
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
 	@echo "The manual is in build/docs/index.html"
 
+# The page names its own commands, so that none is left out.
 benchmarks: .venv/.all
-	for name in engine environments harness scale variants bound solver agent search exchanges loading first_run; do \
-		$(BIN)/python -m benchmarks.$$name || exit 1; \
-	done
+	grep -o 'python -m benchmarks[^`]*' docs/performance.md | sed 's|^|$(BIN)/|' | sh -ex
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

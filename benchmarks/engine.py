@@ -43,7 +43,7 @@ def on_rustworkx(name):
 
 
 def compare(name, peer_name, peer):
-    mine, theirs = fastest_apart((ours, name), (peer, name), rounds=2)
+    mine, theirs = fastest_apart((ours, name), (peer, name))
     what = name if name == "μ(σ)" else f"{name} episode"
     print_ratio(what, mine / len(POOLS) / len(EPISODES), peer_name, theirs / len(SCENARIOS))
 

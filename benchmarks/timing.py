@@ -8,29 +8,46 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 
+class Best(float):
+    """A job's best time in seconds. It keeps each round's time, for the spread of a ratio."""
+
+    rounds: Sequence[float]
+
+    def __new__(cls, rounds: Sequence[float]) -> "Best":
+        best = super().__new__(cls, min(rounds))
+        best.rounds = rounds
+        return best
+
+    def __getnewargs__(self) -> tuple[Sequence[float]]:
+        return (self.rounds,)
+
+    def __truediv__(self, count: float) -> "Best":
+        return Best([seconds / float(count) for seconds in self.rounds])
+
+
 def fastest(
     *jobs: Callable[[], object], rounds: int = 3, clock: Callable[[], float] = time.process_time
-) -> list[float]:
-    """Each job's best time in seconds. They take turns, so that a slow spell hits them all."""
-    best = [float("inf")] * len(jobs)
-    for _ in range(rounds):
-        for index, job in enumerate(jobs):
-            start = clock()
-            job()
-            best[index] = min(best[index], clock() - start)
-    return best
+) -> list[Best]:
+    """Each job's best time. They take turns, so that a slow spell hits them all."""
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = clock()
+        job()
+        return clock() - start
+
+    return _best([[seconds(job) for job in jobs] for _ in range(rounds)])
 
 
-def fastest_apart(*jobs: tuple[Any, ...], rounds: int = 3) -> list[float]:
+def fastest_apart(*jobs: tuple[Any, ...], rounds: int = 3) -> list[Best]:
     """As `fastest`, with each turn in a fresh process, as a user's would be.
 
     A job is a function and its arguments. It sets things up, and returns what is to be timed.
     """
-    best = [float("inf")] * len(jobs)
-    for _ in range(rounds):
-        for index, job in enumerate(jobs):
-            best[index] = min(best[index], apart(_time_once, *job))
-    return best
+    return _best([[apart(_time_once, *job) for job in jobs] for _ in range(rounds)])
+
+
+def _best(rounds: list[list[float]]) -> list[Best]:
+    return [Best(times) for times in zip(*rounds, strict=True)]
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -40,7 +57,7 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _time_once(make_job: Callable[..., Callable[[], object]], *arguments: Any) -> float:
-    return fastest(make_job(*arguments), rounds=1)[0]
+    return float(fastest(make_job(*arguments), rounds=1)[0])
 
 
 def peak_memory(script: str) -> float:
@@ -69,7 +86,11 @@ def print_row(cells: Sequence[object]) -> None:
 
 
 def print_ratio(what: str, ours: float, peer: str, theirs: float) -> None:
+    """The ratio of the best times, and then the lowest and highest ratio of any one round."""
     ratio = f"{theirs / ours:.3g}×"
+    if isinstance(ours, Best) and isinstance(theirs, Best) and len(ours.rounds) > 1:
+        each = [slow / fast for fast, slow in zip(ours.rounds, theirs.rounds, strict=True)]
+        ratio += f" ({min(each):.3g}–{max(each):.3g})"
     print_row([what, duration(ours), peer, duration(theirs), ratio])
 
 
