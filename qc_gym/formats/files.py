@@ -14,6 +14,7 @@ from qc_gym.formats.graphs.dict_list import parse_dict_list
 from qc_gym.formats.graphs.edge_list import edge_list_text, read_edge_list
 from qc_gym.formats.graphs.graph_file import to_instance
 from qc_gym.formats.graphs.matrix import read_matrix
+from qc_gym.formats.graphs.matrix_market import parse_matrix_market
 from qc_gym.formats.graphs.pajek import parse_pajek
 from qc_gym.formats.json_document import parse_json
 from qc_gym.formats.options import Options
@@ -47,7 +48,7 @@ def load(
     cycle_cap: int | None = None,
     chain_cap: int | None = None,
     altruists: Iterable[Hashable] = (),
-) -> Any:
+) -> Instance | Pool:
     """Read an Instance from a file, which may be compressed; or, given a cap, a Pool.
 
     The file is an edge list, a matrix or a pair table (as text or .xlsx); a pool of PrefLib,
@@ -71,24 +72,12 @@ def load(
             or what a saved pool has.
         altruists: the labels of nodes that are altruists, where the file does not say.
     """
-    caps = {"cycle_cap": cycle_cap, "chain_cap": chain_cap}
-    options = Options(
-        arc_success,
-        unit,
-        columns,
-        directed,
-        delimiter,
-        decimal,
-        encoding,
-        sheet,
-        probability,
-        sides,
-        {key: cap for key, cap in caps.items() if cap is not None} or None,
-        altruists,  # type: ignore[arg-type]
-    )
-    loaded = _load(_as_path(path), options)
+    given = dict(locals())
+    caps = {key: cap for key in ("cycle_cap", "chain_cap") if (cap := given.pop(key)) is not None}
+    path, options = _as_path(given.pop("path")), Options(**given, caps=caps or None)
+    loaded = _load(path, options)
     if isinstance(loaded, Pool) and options.caps:
-        arcs.note_idle_caps(loaded, _as_path(path), options)
+        arcs.note_idle_caps(loaded, path, options)
     return loaded
 
 
@@ -130,8 +119,6 @@ def _load_text(text: str, path: Path, options: Options) -> Instance | Pool:
         case "numbered arcs":
             return _load_arcs(read_input, text, path, options)
         case "Matrix Market":
-            from qc_gym.formats.graphs.matrix_market import parse_matrix_market
-
             return read_matrix(parse_matrix_market(text, path, options), path, options)
         case "GraphML":
             from qc_gym.formats.graphs.graphml import parse_graphml
@@ -173,7 +160,7 @@ def _load_document(document: Any, syntax: str, path: Path, options: Options) -> 
 
 
 def _load_arcs(
-    read: Callable[[Any, Path, Options], arcs.Arcs | Instance],
+    read: Callable[[Any, Path, Options], arcs.ArcList | Instance],
     content: Any,
     path: Path,
     options: Options,
@@ -183,7 +170,7 @@ def _load_arcs(
     pool = read(content, path, options)
     if options.probability is not None:
         note(f"{path}: is a pool, whose arcs have their own chances, so --probability was not used")
-    return arcs.as_wanted(pool, path, options) if isinstance(pool, arcs.Arcs) else pool
+    return arcs.as_wanted(pool, path, options) if isinstance(pool, arcs.ArcList) else pool
 
 
 def save(instance: Instance | Pool, path: str | os.PathLike[str]) -> None:

@@ -20,5 +20,13 @@ def check_limit(place: object, count: int, limit: int, things: str) -> None:
         raise too_many(place, limit, things)
 
 
+def check_count(place: object, listed: int, stated: int | None, things: str) -> None:
+    if stated not in (None, listed):
+        raise InputError(
+            f"{place}: lists {listed} {things}, but its heading says {stated}."
+            " If it is not cut short, correct the heading"
+        )
+
+
 def too_many(place: object, limit: int, things: str) -> InputError:
     return InputError(f"{place}: has more than {limit:,} {things}, which is the limit")

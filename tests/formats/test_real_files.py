@@ -20,7 +20,12 @@ pytestmark = [
 
 def test_every_file_loads_with_the_expected_number_of_edges():
     expected = json.loads((DATA / "expected.json").read_text())
-    without_pra = ("uk-100-v1.json", "test1.xml", "MD-00001-00000100.input")
+    without_pra = (
+        "uk-100-v1.json",
+        "test1.xml",
+        "MD-00001-00000100.input",
+        "100-random-weights.input",
+    )
     paths = [path for kind in ("preflib", "kep", "graphs") for path in DATA.glob(f"{kind}/*")]
     edges = {}
     for path in [*paths, *DATA.glob("kidney_solver/*.input")]:

@@ -14,12 +14,12 @@ from qc_gym.formats.options import Options
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.headers import ColumnSpec, donor_column, names_role, normalised
 from qc_gym.formats.tables.rows import COMMENT_MARKS
-from qc_gym.formats.tables.table import Table, note_unused
+from qc_gym.formats.tables.table import FileTable, note_unused
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pool import Pool
 
 
-def read_edge_list(table: Table, path: Path, options: Options) -> Instance | Pool:
+def read_edge_list(table: FileTable, path: Path, options: Options) -> Instance | Pool:
     limits.check_limit(path, len(table.columns["u"].cells), limits.MAX_EDGES, "edges")
     names = [table.columns[end].name for end in "uv"]
     has_donors = sum("donor" in name.casefold() for name in names) == 1

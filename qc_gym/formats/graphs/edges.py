@@ -16,7 +16,7 @@ from qc_gym.formats.pools import arcs
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.headers import may_name_failure, names_role
-from qc_gym.formats.tables.table import Table, note_unused
+from qc_gym.formats.tables.table import FileTable, note_unused
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pairs import success_by_pra
 from qc_gym.instances.pool import Pool
@@ -29,7 +29,7 @@ def build_edges(
     nodes: _Labels,
     u: _Labels,
     v: _Labels,
-    table: Table,
+    table: FileTable,
     directed: str | None,
     options: Options,
     pra: Sequence[float] | None = None,
@@ -164,7 +164,9 @@ def _from_arc_rows(
         note(f"{path}: took {counted(repeats, 'repeated arc')} as further donors")
 
     def joined(chances: ArrayLike) -> Instance | Pool:
-        return arcs.as_wanted(arcs.Arcs(nodes, ends, chances, pra=pra, place=place), path, options)
+        return arcs.as_wanted(
+            arcs.ArcList(nodes, ends, chances, pra=pra, place=place), path, options
+        )
 
     if options.arc_success is not None:
         return joined(options.arc_success)

@@ -19,7 +19,7 @@ from qc_gym.formats.pools.arcs import find_altruists, note_altruists
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.headers import EDGE_LIST, IGNORED, ColumnSpec, match_names
-from qc_gym.formats.tables.table import Table, note_unused
+from qc_gym.formats.tables.table import FileTable, note_unused
 from qc_gym.instances.graph import UNLIMITED, Instance
 from qc_gym.instances.pairs import Pairs
 from qc_gym.instances.pool import Pool, refuse_variant
@@ -98,7 +98,7 @@ def to_instance(graph: GraphFile, path: Path, options: Options) -> Instance | Po
     if options.caps is None and directed == "arcs" and "altruist" in node_columns:
         note_altruists(path, sum(column.flags(node_columns["altruist"], "altruist flag")))
     places = Column(str(path), "", [""] * len(edges), edge_place)
-    table = Table(EDGE_LIST, {"u": places, **edge_columns}, unused)
+    table = FileTable(EDGE_LIST, {"u": places, **edge_columns}, unused)
     instance = build_edges(path, labels, u, v, table, directed, options, pra)
     note_unused(path, unused, "edge attribute")
     note_unused(path, graph.unread, "part")

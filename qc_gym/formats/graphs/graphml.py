@@ -24,7 +24,7 @@ _LABEL = "qc_gym_label"  # as JSON, for a label that an XML id cannot hold, such
 _TYPES = {str: "string", int: "int", float: "double"}
 
 
-class _Reader(XmlReader):
+class _GraphmlReader(XmlReader):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.open: list[tuple[str, Attributes]] = []
@@ -102,7 +102,7 @@ class _Reader(XmlReader):
 def parse_graphml(text: str, path: Path) -> GraphFile:
     for tag, limit in (("edge", limits.MAX_EDGES), ("node", limits.MAX_NODES)):
         limits.check_limit(path, text.count(f"<{tag} "), limit, f"{tag}s")
-    reader = _Reader(path)
+    reader = _GraphmlReader(path)
     reader.read(text)
     if not reader.graphs:
         raise InputError(f"{path}: has no <graph>")

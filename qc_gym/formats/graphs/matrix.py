@@ -12,7 +12,7 @@ from qc_gym.formats.options import Options
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.grid import Grid
 from qc_gym.formats.tables.headers import EDGE_LIST, is_numbering
-from qc_gym.formats.tables.table import Table
+from qc_gym.formats.tables.table import FileTable
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pool import Pool
 
@@ -38,7 +38,7 @@ def read_matrix(grid: Grid, path: Path, options: Options) -> Instance | Pool:
         are_weights = options.probability is not None and options.unit is None and max(numbers) > 1
         columns["weight" if are_weights else "p"] = values
     u, v = ([nodes[links[entry][side]] for entry in order] for side in range(2))
-    table = Table(EDGE_LIST, columns, {})
+    table = FileTable(EDGE_LIST, columns, {})
     instance = build_edges(path, nodes, u, v, table, options.directed or "edges", options)
     column.note_lookalikes(path, nodes)
     return instance

@@ -19,7 +19,7 @@ from qc_gym.instances.pool import Pool
 
 
 @dataclasses.dataclass(frozen=True)
-class Arcs:
+class ArcList:
     """Who can give to whom, as every reader of arcs gives it.
 
     The nodes are the pairs, then the altruists. `ends` holds `(from, to)` node indices, one row for
@@ -37,7 +37,7 @@ class Arcs:
 
 
 def pairs_first(is_pair: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """Each node's index in `Arcs`, for files that number pairs and altruists together."""
+    """Each node's index in `ArcList`, for files that number pairs and altruists together."""
     return np.argsort(np.argsort(~is_pair, kind="stable")).astype(np.int64)
 
 
@@ -68,7 +68,7 @@ def note_idle_caps(pool: Pool, path: Path, options: Options) -> None:
         )
 
 
-def as_wanted(arcs: Arcs, path: Path, options: Options) -> Instance | Pool:
+def as_wanted(arcs: ArcList, path: Path, options: Options) -> Instance | Pool:
     return two_way(arcs, path) if options.caps is None else to_pool(arcs, path, options)
 
 
@@ -82,7 +82,7 @@ def _directions(keys: Any, chances: Any) -> tuple[Any, Any, Any]:
     return keys, first, np.where(counts == 1, chances[first], 1 - all_fail)
 
 
-def to_pool(arcs: Arcs, path: Path, options: Options) -> Pool:
+def to_pool(arcs: ArcList, path: Path, options: Options) -> Pool:
     """With the arcs in the file's order. Those of one patient's donors to another are one arc."""
     labels = (*arcs.labels, *arcs.altruists)
     limits.check_limit(path, len(labels), limits.MAX_NODES, "nodes")
@@ -120,7 +120,7 @@ def find_altruists(labels: Sequence[Hashable], path: Path, options: Options) -> 
     return [index[label if label in index else str(label)] for label in options.altruists]
 
 
-def two_way(arcs: Arcs, path: Path) -> Instance:
+def two_way(arcs: ArcList, path: Path) -> Instance:
     """Join the pairs that have arcs both ways, in order of first node and then second.
 
     A direction succeeds if any of its arcs does, and an edge if both its directions do.

@@ -36,7 +36,7 @@ def is_kep(document: dict[str, Any]) -> bool:
     )
 
 
-def read_kep(document: dict[str, Any], path: Path, options: Options) -> arcs.Arcs:
+def read_kep(document: dict[str, Any], path: Path, options: Options) -> arcs.ArcList:
     """One node for each recipient who has a donor, in order of their ids."""
     schema = document.get("schema", 1)
     if cells.number(str(schema)) not in range(1, _NEWEST_SCHEMA + 1):
@@ -87,9 +87,9 @@ def read_kep(document: dict[str, Any], path: Path, options: Options) -> arcs.Arc
 
     if options.arc_success is not None:
         pra = arcs.pra_if_given(read_pra, options)
-        return arcs.Arcs(labels, ends, options.arc_success, altruists, pra=pra)
+        return arcs.ArcList(labels, ends, options.arc_success, altruists, pra=pra)
     success = success_by_pra(pra := read_pra())[[head for _, head in ends]]
-    return arcs.Arcs(labels, ends, success, altruists, pra=pra)
+    return arcs.ArcList(labels, ends, success, altruists, pra=pra)
 
 
 def _natural_order(label: str) -> tuple[int, str]:

@@ -14,12 +14,12 @@ _LISTS = ("sources", "matches")
 def parse_kep_xml(text: str, path: Path) -> dict[str, Any]:
     """The document that the same pool would be in JSON."""
     limits.check_limit(path, text.count("<match>"), limits.MAX_CONTAINERS, "transplants")
-    reader = _Reader(path)
+    reader = _KepReader(path)
     reader.read(text)
     return {"data": reader.donors}
 
 
-class _Reader(XmlReader):
+class _KepReader(XmlReader):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.donors: list[dict[str, Any]] = []

@@ -38,15 +38,12 @@ class _Block:
         return self.numbers[:, :2].astype(np.int64)
 
 
-def read_input(text: str, path: Path, options: Options) -> arcs.Arcs:
+def read_input(text: str, path: Path, options: Options) -> arcs.ArcList:
     if format_suffix(path) == ".ndds":
         raise InputError(f"{path}: lists only altruists' arcs. Give the {stem(path)}.input instead")
     pool, apart = _blocks(text, path, options)
     ends, width = pool.ends, pool.numbers.shape[1]
     is_dummy = pool.numbers[:, 3] == 1 if width > 3 else np.zeros(len(ends), bool)
-    if width == 3 and apart is None and pool.numbers[:, 2].any():
-        # As in PrefLib, an altruist then shows as a node whose incoming arcs all score 0.
-        is_dummy = ~np.isin(ends[:, 1], ends[pool.numbers[:, 2] != 0, 1])
     is_pair = ~np.isin(np.arange(pool.donors), ends[is_dummy, 1])
     _refuse(path, pool, ~is_dummy & ~is_pair[ends[:, 1]], "is no dummy, yet leads into an altruist")
 
@@ -59,7 +56,7 @@ def read_input(text: str, path: Path, options: Options) -> arcs.Arcs:
         givers, takers = apart.ends.T
         ends = np.vstack([ends, np.column_stack([pool.donors + givers, index[takers]])])
         numbers += [apart.numbers] if len(givers) else []
-    return arcs.Arcs(labels, ends, _success(numbers, path, options), altruists)
+    return arcs.ArcList(labels, ends, _success(numbers, path, options), altruists)
 
 
 def _success(
@@ -119,11 +116,7 @@ def _read_block(lines: _Lines, path: Path, pairs: int | None = None) -> _Block |
             raise InputError(f"{path}, line {line}: {quoted(' '.join(fields))} is not '{wanted}'")
         values.extend(numbers)
         places.append(line)
-    if len(places) != expected:
-        raise InputError(
-            f"{path}: lists {len(places)} arcs, but its heading says {expected}."
-            " If it is not cut short, correct the heading"
-        )
+    limits.check_count(path, len(places), expected, "arcs")
     block = _Block(donors, np.array(values).reshape(-1, width or 3), np.array(places, np.int32))
     for side, count in enumerate((donors, donors if pairs is None else pairs)):
         is_node = np.isin(block.numbers[:, side], np.arange(count))

@@ -12,7 +12,7 @@ from qc_gym.formats.options import Options
 from qc_gym.formats.pools import arcs
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.headers import normalised
-from qc_gym.formats.tables.table import Table, note_unused
+from qc_gym.formats.tables.table import FileTable, note_unused
 from qc_gym.instances.graph import UNLIMITED, Instance
 from qc_gym.instances.pairs import BLOOD_TYPES, CAN_GIVE, Pairs
 from qc_gym.instances.pool import refuse_variant
@@ -22,7 +22,7 @@ _PREFLIB_EXTRAS = {"wifep", "indeg", "outdeg"}
 
 
 @dataclasses.dataclass(frozen=True)
-class PairTable:
+class PairRows:
     labels: list[str]
     pairs: Pairs
     altruists: list[str]
@@ -30,7 +30,7 @@ class PairTable:
     patience: list[int] | None
 
 
-def read_pair_table(table: Table, path: Path, options: Options) -> Instance | arcs.Arcs:
+def read_pair_table(table: FileTable, path: Path, options: Options) -> Instance | arcs.ArcList:
     found = read_pairs(table, path, options)
     column.note_lookalikes(path, found.labels)
     if options.caps is not None:
@@ -41,7 +41,7 @@ def read_pair_table(table: Table, path: Path, options: Options) -> Instance | ar
     return instance if found.patience is None else instance.replace(patience=found.patience)
 
 
-def _every_arc(found: PairTable, table: Table, path: Path, options: Options) -> arcs.Arcs:
+def _every_arc(found: PairRows, table: FileTable, path: Path, options: Options) -> arcs.ArcList:
     """Nothing is screened: an arc is wherever blood types allow, with p = 1 − PRA."""
     if min(found.patience or [UNLIMITED]) < UNLIMITED:
         refuse_variant(path, "patience")
@@ -57,13 +57,13 @@ def _every_arc(found: PairTable, table: Table, path: Path, options: Options) -> 
     ends = ends[(ends[:, 0] != heads) & ~np.isin(heads, marked)]
     success, pra = 1 - np.array(found.pairs.pra)[ends[:, 1]], found.pairs.pra
     if options.arc_success is None:
-        return arcs.Arcs(found.labels, ends, success, found.altruists, pra=pra)
+        return arcs.ArcList(found.labels, ends, success, found.altruists, pra=pra)
     as_given = dataclasses.replace(options, arc_success=None)
     own = arcs.pra_if_given(lambda: read_pairs(table, path, as_given).pairs.pra, options)
-    return arcs.Arcs(found.labels, ends, options.arc_success, found.altruists, pra=own)
+    return arcs.ArcList(found.labels, ends, options.arc_success, found.altruists, pra=own)
 
 
-def read_pairs(table: Table, path: Path, options: Options) -> PairTable:
+def read_pairs(table: FileTable, path: Path, options: Options) -> PairRows:
     columns = table.columns
     rows = range(len(columns["donor"].cells))
     limits.check_limit(path, len(rows), limits.MAX_NODES, "nodes")
@@ -91,7 +91,7 @@ def read_pairs(table: Table, path: Path, options: Options) -> PairTable:
     patience = column.patience(columns["patience"]) if "patience" in columns else None
     unused = [name for name in table.unused if normalised(name) not in _PREFLIB_EXTRAS]
     note_unused(columns["donor"].file, unused)
-    return PairTable(labels, Pairs(patient, donor, pra), altruists, blood, patience)
+    return PairRows(labels, Pairs(patient, donor, pra), altruists, blood, patience)
 
 
 def _distinct_labels(ids: column.Column) -> list[str]:

@@ -15,7 +15,7 @@ from qc_gym.formats import cells, limits
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
 from qc_gym.formats.pools import arcs
-from qc_gym.formats.pools.pair_table import PairTable, read_pairs
+from qc_gym.formats.pools.pair_table import PairRows, read_pairs
 from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.headers import PAIR_TABLE
 from qc_gym.formats.tables.table import read_table
@@ -39,7 +39,7 @@ class _Heading:
     first_number: int  # what the arcs call the first node
 
 
-def read_wmd(text: str, path: Path, options: Options) -> arcs.Arcs:
+def read_wmd(text: str, path: Path, options: Options) -> arcs.ArcList:
     """Nodes are labelled by their numbers from 1, as in the .dat file."""
     limits.check_limit(path, rows.count_lines(text), limits.MAX_ARCS, "lines")
     trimmed = ((number, _plain(line)) for number, line in rows.lines(text, path))
@@ -68,12 +68,12 @@ def read_wmd(text: str, path: Path, options: Options) -> arcs.Arcs:
             return [pra.get(label, 0) for label in labels]
 
         pra = arcs.pra_if_given(read_pra, options)
-        return arcs.Arcs(labels, ends, options.arc_success or 0, others, pra=pra)
+        return arcs.ArcList(labels, ends, options.arc_success or 0, others, pra=pra)
     row = {label: row for row, label in enumerate(pool.labels)}
     fields = (pool.pairs.patient, pool.pairs.donor, pool.pairs.pra)
     pairs = Pairs(*([field[row[label]] for label in labels] for field in fields))  # type: ignore[arg-type]
     success = success_by_pra([*pairs.pra, *[0] * len(others)])[ends[:, 1]]
-    return arcs.Arcs(labels, ends, success, others, pairs, pairs.pra)
+    return arcs.ArcList(labels, ends, success, others, pairs, pairs.pra)
 
 
 def _plain(line: str) -> str:
@@ -140,15 +140,11 @@ def _read_arcs(lines: _Lines, heading: _Heading, path: Path) -> tuple[np.ndarray
                 )
             ends.append(node_at[end])
         is_real.append(weight != 0)
-    if heading.arcs not in (None, len(is_real)):
-        raise InputError(
-            f"{path}: lists {len(is_real)} arcs, but its heading says {heading.arcs}."
-            " If it is not cut short, correct the heading"
-        )
+    limits.check_count(path, len(is_real), heading.arcs, "arcs")
     return np.array(ends, np.int64).reshape(-1, 2), np.array(is_real, bool)
 
 
-def _pool_beside(path: Path, numbers: list[str], options: Options) -> PairTable:
+def _pool_beside(path: Path, numbers: list[str], options: Options) -> PairRows:
     beside = file_beside(path, ".dat")
     if beside is None:
         raise arcs.missing_pra(path, f"gives no PRA, and there is no {stem(path)}.dat beside it")

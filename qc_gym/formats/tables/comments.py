@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from qc_gym.errors import InputError, note
 from qc_gym.formats.tables.headers import IGNORED, MATRIX, may_name_failure, names_role
-from qc_gym.formats.tables.layout import Layout
+from qc_gym.formats.tables.layout import TableLayout
 from qc_gym.formats.tables.reading import Reading
 from qc_gym.formats.tables.rows import Mark, Row
 
@@ -19,7 +19,7 @@ _FAILS = re.compile(
 _SUCCESS = re.compile(r"(?<!not[ ,])succe|\b(1|one)[ ,]*(-|−|minus)", re.IGNORECASE)
 
 
-def heed_comments(reading: Reading, layout: Layout, told: bool) -> list[str]:
+def heed_comments(reading: Reading, layout: TableLayout, told: bool) -> list[str]:
     """The columns' names. If a comment names p's column as failure, `layout` is put right."""
     names = layout.header.cells if layout.header else []
     header_line = layout.header.line if layout.header else None
@@ -82,7 +82,7 @@ def _speaks_of_failure(text: str) -> bool:
     return is_whole or any(re.search("prob|chance|likel|rate|risk|^p|p$", run) for run in named)
 
 
-def _unclear(place: str, layout: Layout, at: int) -> InputError:
+def _unclear(place: str, layout: TableLayout, at: int) -> InputError:
     role_at = {index: role for role, index in layout.columns.items()}
     as_failure, as_success = (
         ",".join((role_at | {at: role}).get(index, IGNORED) for index in range(layout.width))

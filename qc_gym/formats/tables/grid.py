@@ -10,7 +10,7 @@ from qc_gym.formats.cells import quoted
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.headers import MATRIX, is_numbering, is_unnamed
-from qc_gym.formats.tables.layout import Layout, data_rows
+from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.rows import Mark, Row
 
 _BLANKS = frozenset({"", "NA", "NaN", "nan", "-"})
@@ -33,7 +33,7 @@ def numbered(count: int) -> list[str]:
     return [str(number) for number in range(1, count + 1)]
 
 
-def grid_layout(sample: Sequence[Row], has_header: bool) -> Layout | None:
+def grid_layout(sample: Sequence[Row], has_header: bool) -> TableLayout | None:
     """The layout of a matrix, if the rows are one. `has_header`: they have an edge list's too."""
     wide = (i for i, row in enumerate(sample) if row.mark is Mark.NONE and len(row.cells) > 1)
     at = next(wide, len(sample))
@@ -43,9 +43,9 @@ def grid_layout(sample: Sequence[Row], has_header: bool) -> Layout | None:
     head, width = sample[at], max(map(len, body))
     if not has_header and width == len(head.cells) == min(map(len, body)):
         if _are_labels(head.cells) and _is_matrix(body):
-            return Layout(MATRIX, {}, width, at + 1, head)
+            return TableLayout(MATRIX, {}, width, at + 1, head)
         if head.cells[0] and _is_matrix([head.cells, *body]):
-            return Layout(MATRIX, {}, width, at)
+            return TableLayout(MATRIX, {}, width, at)
     if width == len(head.cells) + 1 and (head.quoted or _are_labels(head.cells)):
         head = head._replace(cells=["", *head.cells])  # as R writes it
     corner, *names = head.cells
@@ -64,7 +64,7 @@ def grid_layout(sample: Sequence[Row], has_header: bool) -> Layout | None:
         is_grid = not has_header and are_names and _is_matrix(values, ends=could_be_end)
     if not is_grid:
         return None
-    return Layout(MATRIX, {}, len(head.cells), at + 1, head, has_row_names=True)
+    return TableLayout(MATRIX, {}, len(head.cells), at + 1, head, has_row_names=True)
 
 
 def _are_labels(names: Sequence[str]) -> bool:
@@ -90,7 +90,7 @@ def _is_matrix(rows: _Cells, ends: int = 0) -> bool:
 
 
 def gather_grid(
-    file: str, layout: Layout, body: Iterable[Row], place: Callable[[int], str]
+    file: str, layout: TableLayout, body: Iterable[Row], place: Callable[[int], str]
 ) -> Grid:
     first = int(layout.has_row_names)
     lines: list[int] = []

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from qc_gym.formats import cells
 from qc_gym.formats.cells import quoted
 from qc_gym.formats.tables.headers import EDGE_LIST, LOG, PAIR_TABLE, Kind, fits, is_numbering
-from qc_gym.formats.tables.layout import Layout, data_rows
+from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.rows import Mark, Row
 
 
-def from_cells(sample: Sequence[Row], kinds: Sequence[Kind], spaced: bool) -> Layout | None:
+def from_cells(sample: Sequence[Row], kinds: Sequence[Kind], spaced: bool) -> TableLayout | None:
     at = numbered_header(sample)
     if at is None:
         layout = _from_cells(sample, kinds)
@@ -54,7 +54,7 @@ def _first_wide_row(sample: Sequence[Row]) -> int | None:
     return next(wide, None)
 
 
-def _doubt_first_row(layout: Layout, sample: Sequence[Row], spaced: bool) -> None:
+def _doubt_first_row(layout: TableLayout, sample: Sequence[Row], spaced: bool) -> None:
     """A header that we do not know must not become an edge."""
     first, *rest = (row.cells for row in data_rows(sample[layout.start :]))
     if "p" in layout.columns:
@@ -69,7 +69,7 @@ def _doubt_first_row(layout: Layout, sample: Sequence[Row], spaced: bool) -> Non
         )
 
 
-def _from_cells(sample: Sequence[Row], kinds: Sequence[Kind]) -> Layout | None:
+def _from_cells(sample: Sequence[Row], kinds: Sequence[Kind]) -> TableLayout | None:
     data = [row.cells for row in data_rows(sample) if len(row.cells) > 1]
     telling = cells.is_result if LOG in kinds else cells.is_number
     if any(len(row) > 2 and any(map(telling, row)) for row in data):
@@ -101,7 +101,7 @@ def _mostly(test: Callable[[str], object], table: _Columns) -> list[int]:
     ]
 
 
-def _guess_log(table: _Columns, width: int) -> Layout | None:
+def _guess_log(table: _Columns, width: int) -> TableLayout | None:
     if len(table) < 3:
         return None
     third, results = list(table)[2], _mostly(cells.is_result, table)
@@ -109,10 +109,10 @@ def _guess_log(table: _Columns, width: int) -> Layout | None:
     if third in _mostly(cells.is_number, table) and all(map(cells.is_number, table[result])):
         result = third  # in "1,2,7" the 7 is a bad result, not a label
     u, v, *_ = (index for index in table if index != result)
-    return Layout(LOG, {"u": u, "v": v, "result": result}, width)
+    return TableLayout(LOG, {"u": u, "v": v, "result": result}, width)
 
 
-def _guess_pairs(table: _Columns, width: int) -> Layout | None:
+def _guess_pairs(table: _Columns, width: int) -> TableLayout | None:
     blood = [
         i for i in _mostly(cells.blood_type, table) if i not in _mostly(cells.is_number, table)
     ]
@@ -133,20 +133,20 @@ def _guess_pairs(table: _Columns, width: int) -> Layout | None:
     if len(rest) == 1:
         columns["pra"] = rest[0]
     doubt = "there is no header, and more than one column could be PRA" if len(rest) > 1 else None
-    return Layout(PAIR_TABLE, columns, width, guessed=True, doubt=doubt)
+    return TableLayout(PAIR_TABLE, columns, width, guessed=True, doubt=doubt)
 
 
-def _guess_edges(table: _Columns, width: int) -> Layout | None:
+def _guess_edges(table: _Columns, width: int) -> TableLayout | None:
     numeric = _mostly(cells.is_number, table)
     fractional = [index for index in numeric if any(map(cells.is_fraction, table[index]))]
     if len(table) == 2 and not fractional:
-        return Layout(EDGE_LIST, dict(zip("uv", table, strict=True)), width)
+        return TableLayout(EDGE_LIST, dict(zip("uv", table, strict=True)), width)
     if len(table) < 3 or not numeric:
         return None
     first, *_, last = table
     if len(table) == 4 and numeric == [first, last] and is_numbering(table[first]):
         u, v, p = list(table)[1:]  # after pandas' row numbers
-        return Layout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=True)
+        return TableLayout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=True)
     third = list(table)[2]
     likely = fractional or numeric
     if third not in likely and not fractional and len(numeric) > 1:
@@ -159,4 +159,4 @@ def _guess_edges(table: _Columns, width: int) -> Layout | None:
         doubt = f"there is no header, and its {len(table)} columns can be read in several ways"
     could_be_pairs = len(table[u]) > 1 and all(map(cells.blood_type, table[u] + table[v]))
     unusual = p != third or bool(extra) or could_be_pairs
-    return Layout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=unusual, doubt=doubt)
+    return TableLayout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=unusual, doubt=doubt)

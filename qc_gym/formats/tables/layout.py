@@ -8,7 +8,7 @@ from qc_gym.formats.tables.rows import Mark, Row
 
 
 @dataclasses.dataclass
-class Layout:
+class TableLayout:
     kind: Kind
     columns: dict[str, int]
     width: int

@@ -13,20 +13,20 @@ from qc_gym.formats.tables.headers import (
     is_unnamed,
     match_names,
 )
-from qc_gym.formats.tables.layout import Layout, data_rows, next_data
+from qc_gym.formats.tables.layout import TableLayout, data_rows, next_data
 from qc_gym.formats.tables.rows import Mark, Row
 
 
 def from_header(
     sample: Sequence[Row], kinds: Sequence[Kind], spec: ColumnSpec, spaced: bool
-) -> Layout | None:
+) -> TableLayout | None:
     """The best reading by a header. `spaced` says that the rows were split at spaces."""
     layouts = _headed_layouts(sample, kinds, spec, spaced)
     # Of equals, max keeps the first.
     return max(layouts, key=lambda layout: _header_quality(layout, sample), default=None)
 
 
-def _header_quality(layout: Layout, sample: Sequence[Row]) -> tuple[bool, ...]:
+def _header_quality(layout: TableLayout, sample: Sequence[Row]) -> tuple[bool, ...]:
     following = next_data(sample, layout.start)
     return (
         layout.has_full_header,
@@ -37,7 +37,7 @@ def _header_quality(layout: Layout, sample: Sequence[Row]) -> tuple[bool, ...]:
 
 def _headed_layouts(
     sample: Sequence[Row], kinds: Sequence[Kind], spec: ColumnSpec, spaced: bool
-) -> Iterator[Layout]:
+) -> Iterator[TableLayout]:
     for index, row in enumerate(sample):
         if len(row.cells) < 2 or 2 * sum(map(cells.is_number, row.cells)) > len(row.cells):
             continue
@@ -65,7 +65,7 @@ def _headed_layouts(
                     return
 
 
-def _with_row_names(layout: Layout, header: Row, data: Sequence[Row]) -> Layout | None:
+def _with_row_names(layout: TableLayout, header: Row, data: Sequence[Row]) -> TableLayout | None:
     """R's `write.table` starts each row with its name, and gives that column no header."""
     shifted = {role: index + 1 for role, index in layout.columns.items()}
     names = {row.cells[0] for row in data}
@@ -88,7 +88,7 @@ def _with_row_names(layout: Layout, header: Row, data: Sequence[Row]) -> Layout 
     )
 
 
-def _read_header(row: Row, kind: Kind, spec: ColumnSpec) -> Layout | None:
+def _read_header(row: Row, kind: Kind, spec: ColumnSpec) -> TableLayout | None:
     columns, doubt = match_names(row.cells, kind.roles, spec.by_name)
     named = [index for index, name in enumerate(row.cells) if not is_unnamed(name)]
     others = [index for index in named if index not in columns.values()]
@@ -107,15 +107,17 @@ def _read_header(row: Row, kind: Kind, spec: ColumnSpec) -> Layout | None:
     asked = [role for role, name in spec.by_name.items() if role in kind.roles and name != "-"]
     if not all(role in columns for role in (*kind.required, *asked)):
         return None
-    return Layout(kind, columns, len(row.cells), header=row, doubt=doubt)
+    return TableLayout(kind, columns, len(row.cells), header=row, doubt=doubt)
 
 
-def as_told(sample: Sequence[Row], kinds: Sequence[Kind], columns: dict[str, int]) -> Layout | None:
+def as_told(
+    sample: Sequence[Row], kinds: Sequence[Kind], columns: dict[str, int]
+) -> TableLayout | None:
     kind = next((k for k in kinds if {*k.required} <= columns.keys() <= {*k.roles}), None)
     wide = [row for row in sample if len(row.cells) > max(columns.values())]
     if kind is None or not wide:
         return None
-    layout = Layout(kind, dict(columns), max(len(row.cells) for row in wide))
+    layout = TableLayout(kind, dict(columns), max(len(row.cells) for row in wide))
     numbered = numbered_header(sample)
     for index, row in enumerate(sample):
         named = match_names(row.cells, kind.required, {})[0].keys() == {*kind.required}

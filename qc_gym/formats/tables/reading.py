@@ -13,7 +13,7 @@ from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.grid import grid_layout
 from qc_gym.formats.tables.guessed import from_cells
 from qc_gym.formats.tables.headers import MATRIX, ColumnSpec, Kind
-from qc_gym.formats.tables.layout import Layout
+from qc_gym.formats.tables.layout import TableLayout
 from qc_gym.formats.tables.named import as_told, from_header
 from qc_gym.formats.tables.rows import Mark, Row
 from qc_gym.formats.text import decode
@@ -32,7 +32,7 @@ class Reading:
     is_sheet: bool
     sample: list[Row]
     rest: Iterator[Row]
-    layout: Layout | None
+    layout: TableLayout | None
     spaced: bool
 
     @property
@@ -69,7 +69,7 @@ def best_reading(
 
 def _find_layout(
     sample: Sequence[Row], kinds: Sequence[Kind], spec: ColumnSpec, spaced: bool
-) -> Layout | None:
+) -> TableLayout | None:
     tables = [kind for kind in kinds if kind is not MATRIX]
     if spec.by_position:
         return as_told(sample, tables, spec.by_position)

@@ -22,13 +22,13 @@ from qc_gym.formats.tables.headers import (
     is_unnamed,
     normalised,
 )
-from qc_gym.formats.tables.layout import Layout, data_rows
+from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.reading import Reading, best_reading
 from qc_gym.formats.tables.rows import COMMENT_MARKS, Mark, Row
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class FileTable:
     kind: Kind
     columns: dict[str, Column]
     unused: dict[str, Sequence[str]]  # the header's other names, each with its first cells
@@ -37,7 +37,7 @@ class Table:
 
 def read_table(
     content: bytes | str, path: Path, kinds: Sequence[Kind], options: Options
-) -> Table | None:
+) -> FileTable | None:
     """The table in a file's content, or None if there is nothing but comments."""
     spec = ColumnSpec.parse(options.columns)
     best = best_reading(content, path, kinds, spec, options)
@@ -58,11 +58,11 @@ def read_table(
     names = heed_comments(best, layout, told)
     if layout.kind is MATRIX:
         body = itertools.chain(best.sample[layout.start :], best.rest)
-        return Table(MATRIX, {}, {}, gather_grid(best.file, layout, body, best.place))
+        return FileTable(MATRIX, {}, {}, gather_grid(best.file, layout, body, best.place))
     return _gather(best, layout, names, spec)
 
 
-def _account_for_rows_above(reading: Reading, layout: Layout, told: bool) -> None:
+def _account_for_rows_above(reading: Reading, layout: TableLayout, told: bool) -> None:
     """Titles are skipped with a note. A row that may be data is never skipped."""
     header_line = layout.header.line if layout.header else None
     above = [row for row in reading.sample[: layout.start] if row.mark is Mark.NONE]
@@ -92,7 +92,7 @@ def _account_for_rows_above(reading: Reading, layout: Layout, told: bool) -> Non
         note(f"{reading.file}: skipped {count} above the data, from {quoted(skipped[0].cells[0])}")
 
 
-def _ends_like_data(row: Row, layout: Layout) -> bool:
+def _ends_like_data(row: Row, layout: TableLayout) -> bool:
     """Whether a row of the wrong width, however it is split, ends in a result or a probability."""
     *before, last = re.split(r"[\s,;|]+", " ".join(row.cells).strip())
     if "result" in layout.columns:
@@ -100,7 +100,7 @@ def _ends_like_data(row: Row, layout: Layout) -> bool:
     return len(before) > 1 and bool(re.fullmatch(r"0?\.\d+|[\d.]+%", last))
 
 
-def _gather(reading: Reading, layout: Layout, names: list[str], spec: ColumnSpec) -> Table:
+def _gather(reading: Reading, layout: TableLayout, names: list[str], spec: ColumnSpec) -> FileTable:
     texts: dict[str, list[str]] = {role: [] for role in layout.columns}
     targets = [(texts[role].append, index) for role, index in layout.columns.items()]
     lines = array("i")
@@ -148,10 +148,10 @@ def _gather(reading: Reading, layout: Layout, names: list[str], spec: ColumnSpec
         for index, name in enumerate(names)
         if index not in layout.columns.values() and normalised(name) and not is_unnamed(name)
     }
-    return Table(layout.kind, columns, {} if spec.by_position or spec.by_name else unused)
+    return FileTable(layout.kind, columns, {} if spec.by_position or spec.by_name else unused)
 
 
-def _refuse_totals(reading: Reading, layout: Layout, line: int, cells: list[str]) -> None:
+def _refuse_totals(reading: Reading, layout: TableLayout, line: int, cells: list[str]) -> None:
     first = next(filter(None, cells))
     needed = [layout.columns[role] for role in layout.kind.required]
     is_short = reading.spaced and len(cells) < layout.width
@@ -162,7 +162,7 @@ def _refuse_totals(reading: Reading, layout: Layout, line: int, cells: list[str]
         )
 
 
-def _check_width(reading: Reading, layout: Layout, line: int, cells: list[str]) -> None:
+def _check_width(reading: Reading, layout: TableLayout, line: int, cells: list[str]) -> None:
     """Refuse a row whose cells may have shifted. A remark beside the table is harmless."""
     beyond = cells[layout.width :]
     if reading.is_sheet or (beyond and beyond[0].startswith("#")):
@@ -180,7 +180,7 @@ def _check_width(reading: Reading, layout: Layout, line: int, cells: list[str]) 
 
 
 def _settle_doubtful_rows(
-    columns: dict[str, Column], layout: Layout, doubtful: dict[int, bool]
+    columns: dict[str, Column], layout: TableLayout, doubtful: dict[int, bool]
 ) -> dict[str, Column]:
     """Rows such as "#1,b,0.5" are data if the file's other labels start that way too."""
     some = next(iter(columns.values()))
