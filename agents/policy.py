@@ -17,7 +17,9 @@ from agents.two_way.inference import Weights, aligned, best_actions, forward, we
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems.registry import EXCHANGE, TWO_WAY, problem_shown
+from qc_gym.problems.exchange.problem import EXCHANGE
+from qc_gym.problems.registry import problem_shown
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 SHIPPED = Path(__file__).with_name("weights")
 _VARIANT_KEYS = {"weights": "weight", "patience": "source_patience"}

@@ -11,8 +11,9 @@ from qc_gym.errors import whole_number
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.player import Player
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems.registry import TWO_WAY, problem_shown
+from qc_gym.problems.registry import problem_shown
 from qc_gym.problems.two_way.hindsight import tilt
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 CAUTION, SURE = 40.0, 3.0
 """A rival must lead by CAUTION × error ÷ stake standard errors, or by SURE if that is fewer.

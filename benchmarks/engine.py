@@ -8,8 +8,8 @@ import rustworkx as rx
 import qc_gym
 from benchmarks import plain
 from benchmarks.timing import fastest_apart, print_ratio, print_ratio_header
-from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
 
 POOLS = [qc_gym.generators.Kidney(100)(seed) for seed in range(10)]
 EPISODES = range(200)

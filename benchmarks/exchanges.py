@@ -29,7 +29,7 @@ from benchmarks.timing import (
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Exchange
 from qc_gym.problems.exchange.clairvoyant import clairvoyant_values
-from qc_gym.problems.registry import EXCHANGE
+from qc_gym.problems.exchange.problem import EXCHANGE
 
 POOLS, EPISODES, STEPS = 5, 20, 10_000
 SIZES = (100, 200, 400, 700, 1000)

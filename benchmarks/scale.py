@@ -9,9 +9,9 @@ from scipy import sparse
 
 from benchmarks.instructions import count_instructions, count_this
 from benchmarks.timing import duration, fastest, peak_memory, print_header, print_row
-from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Kidney, Random, Sparse
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
 
 SCORING = ("maxP", "minP", "minDeg", "minAvgDeg")
 SIZES = (10_000, 100_000, 1_000_000)

@@ -14,6 +14,7 @@ from benchmarks.timing import duration, fastest_apart, print_header, print_row
 from examples.my_policy import MyPolicy
 from qc_gym.engine.episode import Episode
 from qc_gym.evaluation.player import Player
+from qc_gym.problems.two_way.episodes import GraphEpisodes
 
 CASES = [
     ("random-50", "minAvgDeg", 100),
@@ -36,7 +37,9 @@ def harness_episodes(suite, policy, episodes):
 
 def rollouts(suite, policy, episodes):
     """From opening states, where they are longest. Making the `Lookahead` counts."""
-    states = [Episode(each).observation() for each in qc_gym.suite(suite)[:INSTANCES]]
+    states = [
+        Episode(GraphEpisodes(each, 1)).observation() for each in qc_gym.suite(suite)[:INSTANCES]
+    ]
     qc_gym.Lookahead(states[0]).values([0], policy, 1)
     return lambda: [
         qc_gym.Lookahead(each).values(range(ACTIONS), policy, episodes) for each in states

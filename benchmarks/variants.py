@@ -22,8 +22,8 @@ import qc_gym
 from benchmarks import environments
 from benchmarks.instructions import count_instructions, count_this
 from benchmarks.timing import print_header, print_row
-from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
 from qc_gym.problems.two_way.problem import PAPER_POLICIES
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -15,10 +15,13 @@ from qc_gym.instances.pairs import Pairs
 from qc_gym.instances.pool import Pool
 from qc_gym.policy import Policy
 from qc_gym.problems import exchange as exchanges
+from qc_gym.problems.exchange.env import ExchangeEnv
+from qc_gym.problems.two_way.env import QueryCommitEnv
 from qc_gym.problems.two_way.residual import degree, expected_degree
 from qc_gym.problems.two_way.scoring import scoring_policy
 
 __all__ = [
+    "ExchangeEnv",
     "InputError",
     "Instance",
     "Lookahead",
@@ -27,6 +30,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "Pool",
+    "QueryCommitEnv",
     "Result",
     "degree",
     "evaluate",

@@ -38,3 +38,10 @@ def keep_old_names(module: str, **homes: str) -> None:
         return getattr(importlib.import_module(home), now or name)
 
     vars(importlib.import_module(module))["__getattr__"] = find
+
+
+class StoredFields(tuple[Any, ...]):
+    """What a pickle's named tuple opens as, once its class has other fields."""
+
+    def __new__(cls, *fields: Any) -> "StoredFields":
+        return super().__new__(cls, fields)

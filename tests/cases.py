@@ -10,7 +10,9 @@ import networkx as nx
 import pytest
 
 from qc_gym import Instance
+from qc_gym.engine.episode import Episode
 from qc_gym.evaluation.player import Player
+from qc_gym.problems.registry import problem_of
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -92,3 +94,7 @@ def queries_of(policy, instance, episode=0, seed=0):
 
 def first_legal(observation):
     return int(observation["action_mask"].argmax())
+
+
+def episode_on(instance, capacity=None):
+    return Episode(problem_of(instance).episodes(instance, 1, capacity))

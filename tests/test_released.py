@@ -1,4 +1,4 @@
-"""What release 1 stored opens, and gives the numbers that it gave then."""
+"""What earlier releases stored opens, and gives the numbers that it gave then."""
 
 import importlib
 import json
@@ -15,6 +15,13 @@ from tests.cases import ROOT
 
 SAMPLES = ROOT / "tests" / "samples" / "released-1"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+POOL_SAMPLES = SAMPLES.with_name("released-2")
+POOL_EXPECTED = json.loads((POOL_SAMPLES / "expected.json").read_text())
+
+
+@pytest.fixture
+def pool_objects():
+    return pickle.loads((POOL_SAMPLES / "objects.pickle").read_bytes())
 
 
 @pytest.fixture
@@ -65,10 +72,51 @@ def test_a_stopped_training_run_ends_as_it_would_have(tmp_path):
     assert history[-1]["stage"] == "PPO"
 
 
+@pytest.mark.parametrize("name", POOL_EXPECTED["steps"])
+def test_a_pickled_environment_of_release_2_goes_on(pool_objects, name):
+    env = pool_objects["envs"][name]
+    for expected in POOL_EXPECTED["steps"][name]:
+        _, reward, over, _, info = env.step(int(env.unwrapped.action_masks().argmax()))
+        assert [reward, info] == expected
+        if over:
+            env.reset()
+
+
+def test_pickled_pools_and_their_vector_environment_open(pool_objects):
+    assert pool_objects["pool"].digest == POOL_EXPECTED["digest"]
+    assert pool_objects["pool"] == pool_objects["generator"](5)
+    envs = pool_objects["vector"]
+    for expected in POOL_EXPECTED["vector"]:
+        assert envs.step(envs.action_masks().argmax(axis=1))[1].tolist() == expected
+
+
+def test_a_zip_for_pools_plays_as_it_did(pool_objects):
+    policies = {"zip": str(POOL_SAMPLES / "pool-policy.zip"), "pickle": pool_objects["policy"]}
+    summary = qc_gym.evaluate(pool_objects["pool"], policies, 50, workers=1).to_dict()["summary"]
+    assert summary["zip"]["mean"] == POOL_EXPECTED["zip"]
+
+
+def test_a_stopped_run_on_pools_ends_as_it_did(pool_objects, tmp_path):
+    run = shutil.copytree(POOL_SAMPLES / "pool-run", tmp_path / "run")
+    then = qc_gym.Result.load(run)
+    assert "transplants" in repr(then) == repr(pool_objects["result"])
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["report", str(run)])
+    chunks = run / "chunks.jsonl"
+    chunks.write_text("".join(chunks.read_text().splitlines(True)[:2]))
+    pools = [pool_objects["pool"], qc_gym.generators.Exchange(9, 2)(1)]
+    with pytest.warns(qc_gym.Note, match="going on from the 64"):
+        now = qc_gym.evaluate(pools, list(then.to_dict()["summary"]), 70, workers=1, out=run)
+    for name, entry in then.to_dict()["summary"].items():
+        assert entry.items() <= now.to_dict()["summary"][name].items()
+
+
 @pytest.mark.parametrize(
     ("module", "name"),
     [
         ("qc_gym.wrappers", "MatrixObservation"),
+        ("qc_gym.exchanges.pool", "Pool"),
+        ("qc_gym.instance", "Instance"),
         ("qc_gym.advice", "advise"),
         ("qc_gym.inputs", "as_instance"),
         ("agents.graph_policy", "GraphPolicy"),

@@ -15,7 +15,9 @@ from agents.exchange.graphs import joined_pools, pool_graphs_of
 from agents.two_way import features
 from agents.two_way.graphs import graphs_of, joined
 from qc_gym.policy import Observation
-from qc_gym.problems.registry import EXCHANGE, TWO_WAY, problem_shown
+from qc_gym.problems.exchange.problem import EXCHANGE
+from qc_gym.problems.registry import problem_shown
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 
 class Batch:

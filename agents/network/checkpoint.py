@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from qc_gym.errors import InputError
 from qc_gym.formats.atomic import write_whole
-from qc_gym.problems.registry import PROBLEMS, TWO_WAY
+from qc_gym.problems.registry import PROBLEMS
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 FORMAT = 2
 """Format 1 held only the stock network of the two-way problem."""

@@ -15,7 +15,7 @@ from agents.two_way.autograd import STOCK, is_stock, stock_forward
 from agents.two_way.features import PROBABILITY
 from agents.two_way.network import WIDTH, StockNetwork
 from qc_gym.errors import InputError, whole_number
-from qc_gym.problems.registry import TWO_WAY
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 
 class ActorCritic(nn.Module):

@@ -24,7 +24,8 @@ from agents.two_way.autograd import is_unaltered
 from agents.two_way.features import PENDANT
 from agents.two_way.graphs import Rows
 from qc_gym.errors import InputError
-from qc_gym.problems.registry import EXCHANGE, problem_shown
+from qc_gym.problems.exchange.problem import EXCHANGE
+from qc_gym.problems.registry import problem_shown
 
 _RULED_OUT = -1e8
 _MLP_OPTIONS = (

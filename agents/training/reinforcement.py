@@ -13,7 +13,7 @@ from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.vec_env import NativeVecEnv
 from agents.training.problem import Problem
 from agents.two_way.expected_regret import ExpectedRegret
-from qc_gym.problems.registry import TWO_WAY
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 ROUND_STEPS = 4096
 ROUND_SLOTS = 2**25

@@ -97,9 +97,11 @@ def make_teacher(
     return _Imitation(teacher, listed(network), seed, env)
 
 
-def for_hindsight(graph: Graph) -> hindsight.Graph:
+def for_hindsight(graph: Graph) -> hindsight.HindsightGraph:
     p, weight = (graph.edge_features[:, column].copy() for column in (PROBABILITY, WEIGHT))
-    return hindsight.Graph(graph.ends, p, weight, graph.first_arc, graph.neighbour, graph.arc_edge)
+    return hindsight.HindsightGraph(
+        graph.ends, p, weight, graph.first_arc, graph.neighbour, graph.arc_edge
+    )
 
 
 class _Hindsight(Teacher):

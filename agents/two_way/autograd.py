@@ -13,7 +13,8 @@ from agents.two_way.features import Graph
 from agents.two_way.gradients import backward
 from agents.two_way.inference import STATE, Weights, forward, weight_shapes
 from agents.two_way.network import StockNetwork
-from qc_gym.problems.registry import EXCHANGE, TWO_WAY
+from qc_gym.problems.exchange.problem import EXCHANGE
+from qc_gym.problems.two_way.problem import TWO_WAY
 
 STOCK: dict[str, Any] = {TWO_WAY.name: StockNetwork, EXCHANGE.name: StockPoolNetwork}
 _DEFINITIONS = {

@@ -9,7 +9,8 @@ from qc_gym.engine.compiler import inlined
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below
 from qc_gym.instances.pool import Pool
-from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.problems.exchange.rules import RULES
 from qc_gym.problems.exchange.scoring import (
     Legal,
     list_legal,
@@ -20,19 +21,19 @@ from qc_gym.problems.exchange.scoring import (
 
 
 @inlined
-def _unlikeliness(residual: Residual, action: int) -> float:
+def _unlikeliness(residual: PoolResidual, action: int) -> float:
     """The likeliest query."""
     return -residual.probability[action]
 
 
 @inlined
-def _shortness(residual: Residual, action: int) -> float:
+def _shortness(residual: PoolResidual, action: int) -> float:
     """The most transplants, and then the likeliest."""
     return -(2 * residual.transplants[action] + residual.probability[action])
 
 
 @inlined
-def _mean_load(residual: Residual, action: int) -> float:
+def _mean_load(residual: PoolResidual, action: int) -> float:
     """The lowest mean, over the patients it serves, of the chances of all that serve them."""
     total = 0
     for place in range(residual.transplants[action]):
@@ -50,13 +51,13 @@ def _new_dice(pool: Pool) -> Dice:
 
 
 @inlined
-def _start(residual: Residual, dice: Dice, key: Key) -> None:
+def _start(residual: PoolResidual, dice: Dice, key: Key) -> None:
     start_listing(residual, dice.legal, key)
     dice.key[0] = key
 
 
 @inlined
-def _any_legal(residual: Residual, dice: Dice) -> int:
+def _any_legal(residual: PoolResidual, dice: Dice) -> int:
     count = list_legal(residual, dice.legal)
     return dice.legal.actions[below(dice.key[0], residual.tally[0].queries, count)]
 

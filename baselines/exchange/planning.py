@@ -13,7 +13,8 @@ from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack
 from qc_gym.problems.exchange.packing.relaxation import refuse_too_large, set_up
-from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.problems.exchange.rules import RULES
 
 SETTINGS = np.dtype([("power", "f8"), ("replans", "?"), ("failures", "i8")], align=True)
 
@@ -33,12 +34,12 @@ def _new_plan(name: str, power: float, replans: bool, pool: Pool) -> Plan:
 
 
 @kernel
-def _start(residual: Residual, plan: Plan, key: Key) -> None:
+def _start(residual: PoolResidual, plan: Plan, key: Key) -> None:
     plan.packer.incumbent[0].queries = 0
 
 
 @kernel
-def _planned(residual: Residual, plan: Plan) -> int:
+def _planned(residual: PoolResidual, plan: Plan) -> int:
     """The packing's least likely legal query, or −1. A failed link ends its chain."""
     chosen, least = -1, 2.0
     for action in plan.packer.best[: plan.packer.incumbent[0].queries]:
@@ -48,7 +49,7 @@ def _planned(residual: Residual, plan: Plan) -> int:
 
 
 @kernel
-def _choose(residual: Residual, plan: Plan) -> int:
+def _choose(residual: PoolResidual, plan: Plan) -> int:
     settings, failures = plan.settings[0], residual.tally[0].failures
     if _planned(residual, plan) < 0 or (settings.replans and failures > settings.failures):
         set_up(

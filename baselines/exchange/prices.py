@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, bits
+from qc_gym.engine.units import UNIT
 from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.problems.exchange.hindsight import add_costs
 from qc_gym.problems.exchange.packing.relaxation import Relaxation, new_relaxation, refuse_too_large
-from qc_gym.problems.exchange.residual import RULES, Residual
-from qc_gym.problems.two_way.residual import UNIT
+from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.problems.exchange.rules import RULES
 
 SCENARIOS = 16
 FLOOR = 0.05
@@ -35,12 +36,12 @@ def _new_pricing(pool: Pool) -> Pricing:
 
 
 @kernel
-def _start(residual: Residual, pricing: Pricing, key: Key) -> None:
+def _start(residual: PoolResidual, pricing: Pricing, key: Key) -> None:
     pricing.key[0] = key
 
 
 @kernel
-def _choose(residual: Residual, pricing: Pricing) -> int:
+def _choose(residual: PoolResidual, pricing: Pricing) -> int:
     lp, exists, costs, key = pricing
     costs.fill(0)
     add_costs(lp, residual, exists, bits(key[0], residual.tally[0].queries), 0, SCENARIOS, costs)

@@ -11,7 +11,8 @@ from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
 from qc_gym.instances.cycles import LONGEST_CYCLE
 from qc_gym.instances.pool import Pool
-from qc_gym.problems.exchange.residual import RULES, Residual
+from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.problems.exchange.rules import RULES
 from qc_gym.problems.exchange.scoring import Legal, list_legal, new_legal, start_listing
 
 WISH = 32.0
@@ -40,7 +41,7 @@ def _new_scaling(pool: Pool) -> Scaling:
 
 
 @inlined
-def _of_what_is_left(residual: Residual, memory: Scaling) -> Fractional:
+def _of_what_is_left(residual: PoolResidual, memory: Scaling) -> Fractional:
     room, cycles, arcs, longest = memory.room, memory.legal.counts[0], 0, 0
     for node in range(len(room.gifts)):
         room.gifts[node] = residual.now.tips[node]
@@ -73,7 +74,7 @@ def _of_what_is_left(residual: Residual, memory: Scaling) -> Fractional:
 
 
 @kernel
-def _start(residual: Residual, memory: Scaling, key: Key) -> None:
+def _start(residual: PoolResidual, memory: Scaling, key: Key) -> None:
     start_listing(residual, memory.legal, key)
     list_legal(residual, memory.legal)
     memory.room.x.fill(1)
@@ -81,7 +82,7 @@ def _start(residual: Residual, memory: Scaling, key: Key) -> None:
 
 
 @kernel
-def _choose(residual: Residual, memory: Scaling) -> int:
+def _choose(residual: PoolResidual, memory: Scaling) -> int:
     count = list_legal(residual, memory.legal)
     packing = _of_what_is_left(residual, memory)
     scale(packing, WISH, SWEEPS)

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below, bits
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.graph import live_arcs
 from qc_gym.problems.two_way.residual import Residual, graph_of
+from qc_gym.problems.two_way.rules import TwoWayPolicy
 
 
 class Turns(NamedTuple):
@@ -74,14 +74,14 @@ def _choose(residual: Residual, turns: Turns) -> int:
     return turns.edges[turns.cursor[0]]
 
 
-ranking = CompiledPolicy(
+ranking = TwoWayPolicy(
     "ranking",
     _turns,
     _by_one_order,
     _choose,
     "In one random order of the nodes, each tries its neighbours in that order.",
 )
-random_node = CompiledPolicy(
+random_node = TwoWayPolicy(
     "randomNode",
     _turns,
     _by_new_orders,

@@ -6,7 +6,8 @@ no tie. A query costs O(the degrees of the nodes it touched + their logarithm).
 """
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.problems.two_way.residual import Residual, in_units
+from qc_gym.engine.units import in_units
+from qc_gym.problems.two_way.residual import Residual
 from qc_gym.problems.two_way.scoring import scoring_policy
 
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key, below, uniform
 from qc_gym.errors import InputError
-from qc_gym.evaluation.bounds import linear_program
 from qc_gym.instances.graph import Instance
+from qc_gym.problems.two_way.patience import linear_program
 from qc_gym.problems.two_way.residual import Residual
+from qc_gym.problems.two_way.rules import TwoWayPolicy
 
 
 class Order(NamedTuple):
@@ -76,15 +76,15 @@ def _by_linear_program(instance: Instance) -> Order:
     return _order(np.argsort(-gain, kind="stable"), linear_program(instance)[1])
 
 
-random = CompiledPolicy("random", _at_random, _start, _choose, "Any edge that is left, uniformly.")
-blood_type = CompiledPolicy(
+random = TwoWayPolicy("random", _at_random, _start, _choose, "Any edge that is left, uniformly.")
+blood_type = TwoWayPolicy(
     "bloodType",
     _by_blood_type,
     _start,
     _choose,
     "Within blocks of opposite blood types, all of one node's edges and then the next's.",
 )
-lp_order = CompiledPolicy(
+lp_order = TwoWayPolicy(
     "lpOrder",
     _by_linear_program,
     _start,

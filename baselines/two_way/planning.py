@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
+from qc_gym.engine.units import UNIT
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.matchings.cardinality import Matching, maximum_matching, new_matching
 from qc_gym.problems.two_way.matchings.weighted import (
@@ -25,7 +25,8 @@ from qc_gym.problems.two_way.matchings.weighted import (
     repair_weighted_matching,
 )
 from qc_gym.problems.two_way.pendants import Pendants, find_pendants, first_pendant, new_pendants
-from qc_gym.problems.two_way.residual import UNIT, Residual, graph_of, residual_of
+from qc_gym.problems.two_way.residual import Residual, graph_of, residual_of
+from qc_gym.problems.two_way.rules import TwoWayPolicy
 
 
 class Rounds(NamedTuple):
@@ -142,10 +143,10 @@ def _by_weight(name: str, weigh: Callable[[Any], Any], whole_batch: bool, doc: s
     def memory(instance: Instance) -> ByWeight:
         return _new_by_weight(instance, weigh(instance.probability), whole_batch)
 
-    return CompiledPolicy(name, memory, _start_by_weight, _choose_by_weight, doc)
+    return TwoWayPolicy(name, memory, _start_by_weight, _choose_by_weight, doc)
 
 
-batch_sm = CompiledPolicy(
+batch_sm = TwoWayPolicy(
     "batchSM",
     _new_by_size,
     _start_by_size,

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.graph import live_arcs
 from qc_gym.problems.two_way.pendants import Pendants, find_pendants, first_pendant, new_pendants
 from qc_gym.problems.two_way.residual import Residual, graph_of
+from qc_gym.problems.two_way.rules import TwoWayPolicy
 
 SLACK = 0.1
 OPENING_SWEEPS = 30
@@ -68,7 +68,7 @@ def _choose(residual: Residual, memory: Scaling) -> int:
     return best
 
 
-scaling = CompiledPolicy(
+scaling = TwoWayPolicy(
     "scaling",
     _new_scaling,
     _start,

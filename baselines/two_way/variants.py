@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from baselines.two_way.heuristics import min_avg_deg
 from qc_gym.engine.compiler import inlined
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.residual import Residual, query, residual_of, restart
+from qc_gym.problems.two_way.rules import TwoWayPolicy
 from qc_gym.problems.two_way.scoring import Scores, scoring_policy
 
 
@@ -63,7 +63,7 @@ def _choose_unlearning(residual: Residual, memory: Unlearning) -> int:
     return _choose_by_score(memory.shadow, memory.scores)
 
 
-min_avg_deg_fixed = CompiledPolicy(
+min_avg_deg_fixed = TwoWayPolicy(
     "minAvgDegFixed",
     _new_unlearning,
     _start_unlearning,

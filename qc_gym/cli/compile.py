@@ -17,19 +17,16 @@ from qc_gym.evaluation.registry import find_policy, registered
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import PROBLEMS, AnyProblem
 
-_SMALL = {"qc_gym/Exchange-v0": {"pairs": 8, "altruists": 1}}
-"""Settings under which exact policies can play too."""
-
 
 def compile_everything() -> None:
     """Compile every installed policy and environment now, for an image or a cluster."""
     cache.say_once(cache.COMPILING, silently=True)
-    starts = []
+    starts, small = [], {problem.env_id: problem.small for problem in PROBLEMS.values()}
     for name in (name for name, spec in gym.registry.items() if spec.namespace == "qc_gym"):
         with _step(name):
             starts.append(_start(name))
-            if name in _SMALL:
-                starts.append(_start(name, **_SMALL[name]))
+            if small.get(name):
+                starts.append(_start(name, **small[name]))
     for problem in PROBLEMS.values():
         own = [start for start in starts if start[0].unwrapped.problem == problem.name]
         for name in registered(problem):

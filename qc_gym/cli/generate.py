@@ -16,7 +16,6 @@ from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
 from qc_gym.generators.families import FAMILIES
 from qc_gym.problems.registry import problem_of
-from qc_gym.reports.tables import size_text
 
 Range = tuple[float, float] | None
 
@@ -89,7 +88,8 @@ def generate(
     for instance, path in zip(instances, paths, strict=True):
         save(instance, path)
         if not as_json:
-            print(printable(f"{path}: {size_text(problem_of(instance).describe(instance))}"))
+            problem = problem_of(instance)
+            print(printable(f"{path}: {problem.size_text(problem.describe(instance))}"))
     if as_json:
         options.print_json({"files": [str(path) for path in paths]})
 

@@ -12,7 +12,6 @@ import typer
 from qc_gym.cli import options
 from qc_gym.engine.episode import Status
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.envs.viewer import joiner
 from qc_gym.errors import printable, whole_number
 from qc_gym.evaluation.advice import Advice, advise
 from qc_gym.formats import load
@@ -69,15 +68,17 @@ def _document(advice: Advice) -> dict[str, Any]:
 
 
 def _text(document: dict[str, Any], instance: AnyInstance) -> str:
+    picture = problem_of(instance).env.picture
+
     def along(labels: Sequence[object]) -> str:
-        return f" {joiner(instance)} ".join(map(printable, labels))
+        return f" {picture.joiner} ".join(map(printable, labels))
 
     def counted(count: float, one: str, several: str) -> str:
         return f"{count:,.0f} {one if count == 1 else several}"
 
-    unit, edge = document["unit"], "arc" if instance.directed else "edge"
+    unit, edge = document["unit"], picture.edge
     if document["query"] is None:
-        lines = [f"Next query: none, as no {'query' if instance.directed else edge} is left"]
+        lines = [f"Next query: none, as no {picture.query} is left"]
     else:
         lines = [
             f"Next query: {along(document['query'])}   (p = {document['probability']:.3g})",

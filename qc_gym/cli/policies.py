@@ -6,24 +6,25 @@ from qc_gym.cli import options
 from qc_gym.errors import InputError
 from qc_gym.evaluation.plugins import load_entry_point
 from qc_gym.evaluation.registry import registered
-from qc_gym.problems.registry import EXCHANGE, TWO_WAY, AnyProblem
+from qc_gym.problems.registry import PROBLEMS, AnyProblem
 from qc_gym.reports.terminal import table_text
 
 
 def policies(as_json: options.AsJson = False) -> None:
     """List the installed policies."""
-    graphs, pools = _summaries(TWO_WAY), _summaries(EXCHANGE)
+    listed = {problem: _summaries(problem) for problem in PROBLEMS.values()}
     if as_json:
-        lists = {"policies": graphs, "exchange_policies": pools}
         options.print_json(
             {
-                key: [{"name": name, "summary": text} for name, text in rows]
-                for key, rows in lists.items()
+                problem.policy_group.removeprefix("qc_gym."): [
+                    {"name": name, "summary": text} for name, text in rows
+                ]
+                for problem, rows in listed.items()
             }
         )
     else:
-        print(table_text(["policy", "what it queries"], graphs, numbers=False), end="\n\n")
-        print(table_text(["on pools", "what it queries"], pools, numbers=False))
+        headed = (([f"on {each.title}", "what it queries"], rows) for each, rows in listed.items())
+        print(*(table_text(*table, numbers=False) for table in headed), sep="\n\n")
 
 
 def _summaries(problem: AnyProblem) -> list[tuple[str, str]]:

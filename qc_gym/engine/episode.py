@@ -3,7 +3,7 @@
 import enum
 import functools
 import operator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rows import row, stack, view
-from qc_gym.engine.rules import RULES, Rules
+from qc_gym.engine.rules import Rules
 from qc_gym.engine.scenario import Scenario, new_scenario, scenario_stream
 from qc_gym.engine.stream import Key, bits
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation
-from qc_gym.problems.two_way.pendants import Pendants, find_pendants, new_pendants, play_pendants
-from qc_gym.problems.two_way.residual import Residual
 
 Rows = NDArray[np.int64]
 
@@ -32,16 +30,6 @@ class Status(enum.IntEnum):
     """An open arc that is known to exist."""
     CHAINED = 5
     """An arc that is matched in a chain, and not in a cycle."""
-
-
-def edge_status(residual: Residual) -> NDArray[np.int8]:
-    """The `Status` of every edge."""
-    tally = residual.tally[0]
-    status = np.where(residual.alive[: tally["edges"]], Status.OPEN, Status.GONE).astype(np.int8)
-    status[residual.queried[: tally["queries"]]] = Status.FAILED
-    matches = residual.profiles["match"][: tally["nodes"]]
-    status[matches[matches >= 0]] = Status.MATCHED
-    return status
 
 
 @functools.cache
@@ -66,15 +54,6 @@ def _loops(rules: Rules) -> tuple[Any, Any]:
     return begin_all, query_all
 
 
-@kernel
-def _play_all_pendants(
-    residuals: Residual, scenarios: Scenario, pendants: Pendants, rows: Rows
-) -> None:
-    for index in rows:
-        find_pendants(row(residuals, index), pendants)
-        play_pendants(row(residuals, index), scenarios.exists[index], pendants)
-
-
 class IllegalQuery(InputError):
     """An action that is no edge of the residual graph. `row` is the episode it was made in."""
 
@@ -86,38 +65,46 @@ class IllegalQuery(InputError):
 class Episodes:
     """`count` episodes on one instance. Observations are padded to `capacity`.
 
-    Another problem's subclass has other `rules`, and shows its residuals in its own way.
+    A problem's subclass names its `rules`, and says how its residuals are shown.
     """
 
-    rules = RULES
+    rules: ClassVar[Rules]
+    actions_word: ClassVar[str] = "queries"
     opening: int | None = None
     """A query that every episode begins with."""
 
-    def __init__(
-        self,
-        instance: AnyInstance,
-        count: int,
-        capacity: int | None = None,
-        auto_pendant: bool = False,
-    ) -> None:
+    def __init__(self, instance: AnyInstance, count: int, capacity: int | None = None) -> None:
         self.instance = instance
         self.capacity = max(instance.num_actions, 1) if capacity is None else capacity
         if instance.num_actions > self.capacity:
-            size = f"{instance.num_actions} {'queries' if instance.directed else 'edges'}"
+            size = f"{instance.num_actions} {self.actions_word}"
             raise InputError(f"{instance.name} has {size}, over the capacity of {capacity}")
         self.residuals = stack(self._new_residual(), count)
         self.scenarios = stack(new_scenario(instance.num_nodes, instance.num_edges), count)
         self.tally = self.residuals.tally[:, 0]
-        self._pendants = new_pendants(instance.num_edges) if auto_pendant else None
 
     def _new_residual(self) -> Any:
         return self.rules.residual_of(self.instance)
+
+    @staticmethod
+    def shown(residual: Any) -> Observation:
+        """The observation of a residual, or of a stack of them, as views of its arrays."""
+        raise NotImplementedError
+
+    @staticmethod
+    def status(residual: Any) -> NDArray[np.int8]:
+        """The `Status` of every edge."""
+        raise NotImplementedError
+
+    @staticmethod
+    def why_masked(instance: Any, action: int) -> str:
+        return f"action {action} is masked"
 
     def reset(self, seed: int, first: int) -> None:
         """Start the harness's episodes `first`, `first + 1`, … for this seed."""
         self._begin(seed, first)
         rows = self.unfinished()
-        self._play_pendants(rows)
+        self._query_for_policy(rows)
         if self.opening is not None:
             self.query(rows, np.full(len(rows), self.opening))
 
@@ -125,23 +112,11 @@ class Episodes:
         stream = scenario_stream(seed, self.instance)
         _loops(self.rules)[0](self.residuals, self.scenarios, stream, first)
 
-    status = staticmethod(edge_status)
-
-    @staticmethod
-    def why_masked(instance: Any, edge: int) -> str:
-        if not 0 <= edge < instance.num_edges:
-            return f"action {edge} is masked: the graph has {instance.num_edges} edges, from 0"
-        u, v = instance.edge_labels(edge)
-        return (
-            f'action {edge} is masked: the edge between "{u}" and "{v}" has left the residual graph'
-        )
-
-    def _play_pendants(self, rows: Rows) -> None:
-        if self._pendants is not None:
-            _play_all_pendants(self.residuals, self.scenarios, self._pendants, rows)
+    def _query_for_policy(self, rows: Rows) -> None:
+        """Make the queries that the policy is not asked about."""
 
     def unfinished(self) -> Rows:
-        return np.flatnonzero(self.tally["removed"] < self.tally["edges"])
+        return np.flatnonzero(self.residuals.alive.any(axis=1))
 
     def query(self, rows: Rows, actions: Any) -> None:
         """Make one query in each of `rows`, which come from `unfinished`."""
@@ -154,39 +129,22 @@ class Episodes:
         at = _loops(self.rules)[1](self.residuals, self.scenarios, rows, edges.astype(np.int64))
         if at >= 0:
             raise IllegalQuery(self.why_masked(self.instance, int(edges[at])), int(rows[at]))
-        self._play_pendants(rows)
+        self._query_for_policy(rows)
 
     def observations(self, rows: Any) -> Observation:
         """The observations of these rows, or of one if `rows` is an int, in fresh arrays."""
-        instance, alive = self.instance, self.residuals.alive[rows]
-        columns = {
-            "source": (instance.ends[:, 0], np.int32),
-            "target": (instance.ends[:, 1], np.int32),
-            "probability": (self.residuals.probability[rows] * alive, np.float32),
-            "action_mask": (alive, np.int8),
-        }
-        if instance.weight is not None:
-            columns["weight"] = (instance.weight * alive, np.float32)
-        if instance.patience is not None:
-            degree = self.residuals.nodes["degree"][rows]
-            usable = np.minimum(self.residuals.profiles["patience"][rows], degree)
-            for side, key in enumerate(("source_patience", "target_patience")):
-                columns[key] = (usable[..., instance.ends[:, side]] * alive, np.int32)
-        observations: Observation = {}
-        for key, (values, dtype) in columns.items():
-            observations[key] = np.zeros((*alive.shape[:-1], self.capacity), dtype)
-            observations[key][..., : instance.num_edges] = values
-        return observations
+        return {key: array.take(rows, axis=0) for key, array in self._shown.items()}
+
+    @functools.cached_property
+    def _shown(self) -> Observation:
+        return self.shown(self.residuals)
 
 
 class Episode:
     """One episode. Outcomes come from the scenario that `reset` draws, or are told to `query`."""
 
-    def __init__(self, instance: AnyInstance | Episodes, capacity: int | None = None) -> None:
-        self._batch = (
-            instance if isinstance(instance, Episodes) else Episodes(instance, 1, capacity)
-        )
-        self.instance = self._batch.instance
+    def __init__(self, episodes: Episodes) -> None:
+        self._batch, self.instance = episodes, episodes.instance
         self._only_row = np.zeros(1, np.int64)
 
     def reset(self, seed: int = 0, episode: int = 0) -> None:

@@ -1,44 +1,85 @@
 """What shared code needs of an instance."""
 
+import dataclasses
 from collections.abc import Hashable
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-class AnyInstance(Protocol):
-    """What the instances of every problem have. A pool's arcs count as its edges."""
+class AnyInstance:
+    """The base of every problem's instances: frozen dataclasses of edges with probabilities.
+
+    A pool's arcs count as its edges. Unless a subclass says otherwise, an action tests one edge.
+    """
 
     problem: ClassVar[str]
-    directed: ClassVar[bool]
+    """The name under which its `Problem` is registered."""
+    kind: ClassVar[str]
+    """What it is, in a message."""
+    env_id: ClassVar[str]
+    """Of the environment that takes it."""
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    name: str
+    labels: tuple[Hashable, ...]
+    ends: NDArray[np.int32]
+    probability: NDArray[np.float64]
+    weight: NDArray[np.float64] | None = None
 
     @property
-    def name(self) -> str: ...
+    def digest(self) -> str:
+        """A SHA-256 of everything that can change a result."""
+        raise NotImplementedError
+
     @property
-    def labels(self) -> tuple[Hashable, ...]: ...
+    def scenario_salt(self) -> int:
+        """What the instance adds to a scenario's key."""
+        return int(self.digest[:16], 16)
+
     @property
-    def ends(self) -> NDArray[np.int32]: ...
+    def variants(self) -> tuple[str, ...]:
+        """The problem's variants that are in force, such as "weights"."""
+        return ()
+
     @property
-    def probability(self) -> NDArray[np.float64]: ...
+    def num_nodes(self) -> int:
+        return len(self.labels)
+
     @property
-    def weight(self) -> NDArray[np.float64] | None: ...
+    def num_edges(self) -> int:
+        return len(self.probability)
+
     @property
-    def patience(self) -> NDArray[np.int32] | None: ...
-    @property
-    def altruist(self) -> NDArray[np.bool_]: ...
-    @property
-    def num_nodes(self) -> int: ...
-    @property
-    def num_edges(self) -> int: ...
-    @property
-    def num_actions(self) -> int: ...
-    @property
-    def variants(self) -> tuple[str, ...]: ...
-    @property
-    def digest(self) -> str: ...
-    @property
-    def scenario_salt(self) -> int: ...
-    def edge_labels(self, edge: int, /) -> tuple[Hashable, Hashable]: ...
-    def edges_of(self, action: int, /) -> list[int]: ...
-    def query_labels(self, action: int, /) -> tuple[Hashable, ...]: ...
+    def num_actions(self) -> int:
+        return self.num_edges
+
+    def edges_of(self, action: int) -> list[int]:
+        """The edges that a query tests."""
+        return [action]
+
+    def edge_labels(self, edge: int) -> tuple[Hashable, Hashable]:
+        """The labels of an edge's two ends. An arc's donor comes first."""
+        u, v = self.ends[edge]
+        return self.labels[u], self.labels[v]
+
+    def query_labels(self, action: int) -> tuple[Hashable, ...]:
+        """The nodes along a query. A cycle ends where it began."""
+        ends = [self.edge_labels(edge) for edge in self.edges_of(action)]
+        return ends[0][0], *(second for _, second in ends)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some attributes changed, checked like any other instance."""
+        return dataclasses.replace(self, **changes)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, AnyInstance) or other.problem != self.problem:
+            return NotImplemented
+        return self.digest == other.digest and self.labels == other.labels
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))

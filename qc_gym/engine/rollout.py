@@ -7,23 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import inlined, kernel
+from qc_gym.engine.compiler import kernel
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.engine.rules import RULES, Rules
-from qc_gym.engine.scenario import (
-    Clairvoyant,
-    Scenario,
-    best_value,
-    draw_scenario,
-    new_clairvoyant,
-    new_scenario,
-    reveal,
-    scenario_stream,
-)
+from qc_gym.engine.rules import Rules
+from qc_gym.engine.scenario import Scenario, new_scenario, scenario_stream
 from qc_gym.engine.stream import Key, bits, root_key
 from qc_gym.errors import PolicyError
-from qc_gym.instances.graph import Instance
-from qc_gym.problems.two_way.residual import Residual, residual_of
 
 
 class CompiledPolicy:
@@ -34,8 +23,10 @@ class CompiledPolicy:
         memory: from an instance to the arrays that the policy works in; each thread gets its own.
         start: compiled `(residual, memory, key)`, before an episode. The key is for randomness.
         choose: compiled `(residual, memory) -> edge`, called while an edge is left.
-        rules: those of the problem that it plays.
+        rules: those of the problem that it plays, unless a subclass names them.
     """
+
+    rules: Rules
 
     def __init__(
         self,
@@ -44,9 +35,10 @@ class CompiledPolicy:
         start: Any,
         choose: Any,
         doc: str = "",
-        rules: Rules = RULES,
+        rules: Rules | None = None,
     ) -> None:
-        self.rules, self.problem = rules, rules.problem
+        self.rules = rules or self.rules
+        self.problem = self.rules.problem
         self.name, self.memory, self.start, self.choose = name, memory, start, choose
         self.__doc__ = doc
         self.rebuild: Callable[[], CompiledPolicy] | None = None
@@ -127,55 +119,3 @@ class Rollouts:
                 " graph"
             )
         return policy.rules.outcomes(tallies)
-
-
-@inlined
-def _size(residual: Residual, clairvoyant: Clairvoyant, size: int) -> float:
-    return size
-
-
-@functools.cache
-def _clairvoyant_values(weighted: bool) -> Any:
-    """Apart, since the weighted matching is a quarter of all that a first run would compile."""
-    value = best_value if weighted else _size
-
-    @kernel
-    def solve(
-        residual: Residual,
-        scenario: Scenario,
-        clairvoyant: Clairvoyant,
-        scenarios: Key,
-        first: int,
-        values: NDArray[np.float64],
-    ) -> None:
-        for episode in range(len(values)):
-            # A negative episode stands for the scenario as it was handed in.
-            if first >= 0:
-                draw_scenario(residual, scenario, bits(scenarios, first + episode))
-            size = reveal(residual, scenario.exists, clairvoyant)
-            values[episode] = value(residual, clairvoyant, size)
-
-    return solve
-
-
-def _solve(instance: Instance, scenarios: Key, episodes: range) -> NDArray[np.float64]:
-    sizes = instance.num_nodes, instance.num_edges
-    scenario, values = new_scenario(*sizes), np.zeros(len(episodes))
-    scenario.exists[:] = True
-    residual = residual_of(instance)
-    weighted = bool(residual.tally["weighted"][0])
-    clairvoyant = new_clairvoyant(*sizes, weighted=weighted)
-    _clairvoyant_values(weighted)(
-        residual, scenario, clairvoyant, scenarios, episodes.start, values
-    )
-    return values
-
-
-def clairvoyant_values(instance: Instance, seed: int, episodes: range) -> NDArray[np.float64]:
-    """μ(σ) of each episode's scenario; with weights, the weight of its heaviest matching."""
-    return _solve(instance, scenario_stream(seed, instance), episodes)
-
-
-def best_possible(instance: Instance) -> float:
-    """μ(G), or its weighted form: what the clairvoyant gets if every edge exists."""
-    return float(_solve(instance, Key(0), range(-1, 0))[0])

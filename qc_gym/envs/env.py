@@ -1,6 +1,5 @@
-"""The query-commit problem as a Gymnasium environment."""
+"""The one Gymnasium environment, for any problem."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -10,42 +9,16 @@ from numpy.typing import NDArray
 from qc_gym.engine.episode import IllegalQuery, as_action
 from qc_gym.envs.simulation import Simulation
 from qc_gym.envs.source import Source
-from qc_gym.envs.viewer import RENDER_MODES, Viewer
+from qc_gym.envs.viewer import RENDER_MODES, Picture, Viewer
 from qc_gym.policy import Observation
-from qc_gym.problems.two_way.simulation import Simulator
 
 
-class QueryCommitEnv(gym.Env[Observation, Any]):
-    """Test the edges of a graph one at a time. An edge that exists is matched for good.
-
-    - **Observation:** the residual graph, as arrays of length `capacity`: `source`, `target`,
-      `probability` (0 once the edge is gone, and in padding) and `action_mask`. Weights add
-      `weight`; patience adds `source_patience` and `target_patience`.
-    - **Action:** the index of the edge to query.
-    - **Reward:** 1 for a match, or the edge's weight.
-    - **Episode end:** it terminates when no edge is left, and `info` then holds `matching_size`
-      and `max_matching_size`. It is truncated after `step_limit` steps.
-
-    >>> import gymnasium as gym, qc_gym
-    >>> env = gym.make("qc_gym/Kidney-v0", pairs=30)
-    >>> observation, info = env.reset(seed=0)
-    >>> action = env.action_space.sample(mask=observation["action_mask"])
-    >>> observation, reward, terminated, truncated, info = env.step(action)
-
-    Args:
-        instance: a path, an Instance, a networkx graph, a list of those, a suite's name, a
-            generator, or a function of a seed.
-        capacity: the number of actions. By default, enough for the instance or the generator.
-        reward: "match", or "regret": the change in matching + the clairvoyant's best of the rest.
-        auto_pendant: query pendant edges for the agent (Lemma 1).
-        invalid_action: "ignore" a masked action, paying 0, or "raise".
-        step_limit: twice the capacity by default, so only masked actions can reach it.
-        render_mode: "ansi", "rgb_array" or "human".
-        **options: the generator's settings, or `patience` and `pra_spread` for a given instance.
-    """
+class Environment(gym.Env[Observation, Any]):
+    """The environment of any problem. Its subclass names the `simulation` and the `picture`."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-    simulation: ClassVar[Callable[..., Simulation]] = Simulator
+    simulation: ClassVar[type[Simulation]]
+    picture: ClassVar[Picture] = Picture()
 
     def __init__(self, instance: Any = None, render_mode: str | None = None, **options: Any):
         self._viewer = Viewer(render_mode)
@@ -136,7 +109,7 @@ class QueryCommitEnv(gym.Env[Observation, Any]):
         if invalid and not simulator.told_of_invalid:
             simulator.notice_invalid()
         if terminated:
-            info |= {key: simulator.batch.clock[key].item() for key in simulator.end_keys}
+            info |= {key: each.item() for key, each in simulator.closing_info().items()}
         if self.render_mode == "human":
             self.render()
         return self.observation(), reward, terminated, truncated, info
@@ -150,7 +123,9 @@ class QueryCommitEnv(gym.Env[Observation, Any]):
         return self._simulator.screen["action_mask"][0].astype(np.bool_)
 
     def render(self) -> Any:
-        return self._viewer.render(self.instance, self._simulator.episodes.status(self.residual))
+        return self._viewer.render(
+            self.picture, self.instance, self._simulator.episodes.status(self.residual)
+        )
 
     def close(self) -> None:
         self._viewer.close()

@@ -1,5 +1,6 @@
-"""A batch of environments of either problem: the options, the seeds and the checks they share."""
+"""A batch of environments of any problem: the options, the seeds and the checks they share."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,11 +9,15 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import bind
 from qc_gym.engine.episode import Episodes
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rows import view
+from qc_gym.engine.secrecy import refuse_peeking
 from qc_gym.envs import stepping
-from qc_gym.envs.source import Source
+from qc_gym.envs.source import FairCopy, function_seed, make_source
 from qc_gym.envs.stepping import MAX_DRAWS, Signals
 from qc_gym.errors import InputError, note, unknown, whole_number
+from qc_gym.formats.inputs import as_instance_of
+from qc_gym.moved import StoredFields
 from qc_gym.policy import Observation
 
 NEVER = 2**62
@@ -20,24 +25,34 @@ _ENOUGH_STEPS = 20  # the environment checkers take ten random ones
 
 
 class Simulation:
-    """`count` environments. A subclass makes the `batch`, and begins its episodes."""
+    """`count` environments. A problem's subclass builds the `batch`, and begins its episodes."""
 
     episodes: ClassVar[type[Episodes]]
     """Those of the same problem, which word a masked action and give the edges' status."""
+    default_family: ClassVar[str | None] = None
+    """The generator to draw from if no instance is given."""
+    instance_options: ClassVar[tuple[str, ...]] = ()
+    """Those that `adapt` takes."""
+    after_end = stepping.LOADED
+    """How a row begins its next episode, where the vector form resets it."""
     told_of_invalid = False
     batch: Any
     observation_space: Any
-    end_keys: list[str]
 
     def __init__(
         self,
         count: int,
-        source: Source,
+        instance: Any = None,
+        *,
+        family: str | None = None,
+        capacity: int | None = None,
         reward: str = "match",
         auto_pendant: bool = False,
         invalid_action: str = "ignore",
         step_limit: int | None = None,
+        **options: Any,
     ) -> None:
+        source = make_source(instance, family, capacity, options, type(self))
         if reward not in ("match", "regret"):
             raise unknown("reward", str(reward), ["match", "regret"])
         if invalid_action not in ("ignore", "raise"):
@@ -53,8 +68,36 @@ class Simulation:
         self.seeds: list[int | None] = [None] * count
         self.loaded: list[Any] = [None] * count
         """Each row's instance, unless it was drawn straight into the arrays."""
-        self.strays: set[int] = set()
+        self.begun_in_python: set[int] = set()
         """Rows whose next episode compiled code cannot begin alone."""
+        if auto_pendant:
+            self.refuse_auto_pendant(source.variants)
+        self._build()
+        self.connect()
+        for given in source.given:
+            self._check(given)
+
+    @classmethod
+    def adapt(cls, given: Any, **options: Any) -> AnyInstance:
+        """The instance that `given` stands for, with these options, if it is of this problem."""
+        return as_instance_of(cls.episodes.rules.problem, given)
+
+    @staticmethod
+    def refuse_auto_pendant(variants: Sequence[str]) -> None:
+        """Raise unless a pendant edge is always a best query, with these variants in force."""
+        raise InputError("auto_pendant rests on Lemma 1, which does not hold for this problem")
+
+    def _build(self) -> None:
+        """Make the `observation_space` and the `batch`."""
+        raise NotImplementedError
+
+    def _check(self, instance: Any) -> None:
+        """Raise if the instance does not fit the batch's arrays."""
+        raise NotImplementedError
+
+    def closing_info(self) -> dict[str, NDArray[Any]]:
+        """What `info` holds at an episode's end, with an entry for each row."""
+        raise NotImplementedError
 
     def _new_signals(self) -> Signals:
         kinds = (np.int64, np.int64, np.float64, *[np.bool_] * 4)
@@ -75,15 +118,32 @@ class Simulation:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "strays" in state:  # its name in release 0.1
+            self.begun_in_python = vars(self).pop("strays")
         self.batch = _writeable(self.batch)
-        self.rules = self.batch.rules
+        self.rules = self.batch[-1] if isinstance(self.batch, StoredFields) else self.batch.rules
         self.connect()
 
     def residual(self, row: int) -> Any:
         return view(self.batch.residual, row)
 
     def instance(self, row: int) -> Any:
-        raise NotImplementedError
+        return self.loaded[row]
+
+    def _due(self, row: int) -> tuple[int, int]:
+        """The seed and the number of the row's next episode."""
+        return self.seeds[row] or 0, int(self.batch.clock["episode"][row])
+
+    def _next_instance(self, row: int, given: AnyInstance | None, replayed: bool) -> Any:
+        graphs: Any = given or self.source.graphs
+        if isinstance(graphs, FairCopy):
+            return graphs.state.in_place
+        instance = graphs(function_seed(*self._due(row))) if callable(graphs) else graphs
+        if self.loaded[row] is not instance and instance.num_actions <= self.capacity:
+            self._check(instance)
+        if not replayed:
+            refuse_peeking("an environment", instance, *self._due(row))
+        return instance
 
     def begin(self, rows: Any, options: dict[str, Any] | None = None) -> None:
         """Begin the next episode of each of these rows, leaving the others as they are."""
@@ -100,7 +160,8 @@ class Simulation:
             self.seeds[row] = self.batch.clock["stream"][row] = int(random.integers(2**63))
 
     def _redraw_scenario(self, row: int, random: np.random.Generator) -> None:
-        raise NotImplementedError
+        """Decide again every edge that has not been tested."""
+        raise InputError("this environment cannot take a new np_random in an episode")
 
     def notice_invalid(self) -> None:
         """After a masked action. Say so, once, if they are most of an episode."""
@@ -120,19 +181,20 @@ class Simulation:
             " left the agent a move. Raise capacity, draw denser graphs or turn auto_pendant off"
         )
 
-    def _accept(self, given: Any) -> Any:
-        """The instance that `given` stands for, if this environment can play it."""
-        raise NotImplementedError
+    def _accept(self, given: Any) -> AnyInstance:
+        """The instance of a reset's options."""
+        return self.adapt(given)
 
     def _replay(self, options: dict[str, Any]) -> tuple[Any, NDArray[Any] | None]:
         for name in options.keys() - {"instance", "scenario"}:
             raise unknown("reset option", str(name), ["instance", "scenario"])
         instance, given = options.get("instance"), options.get("scenario")
-        instance = None if instance is None else self._accept(instance)
+        if instance is not None:
+            self._check(instance := self._accept(instance))
         if given is None:
             return instance, None
         graph: Any = instance or self.source.graphs
-        if not hasattr(graph, "scenario_salt"):
+        if not isinstance(graph, AnyInstance):
             raise InputError('this environment draws its graphs: give "instance" with "scenario"')
         scenario = np.asarray(given)
         lengths = [(graph.num_edges,), self.batch.scenario.exists.shape[1:]]

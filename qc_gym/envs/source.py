@@ -3,17 +3,16 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import InputError, unknown, whole_number
-from qc_gym.formats.inputs import as_instance, as_pool, with_variants
-from qc_gym.generators.families import FAMILIES, MAX_EDGES, Generator
+from qc_gym.formats.inputs import as_instance, as_pool
+from qc_gym.generators.families import FAMILIES, MAX_EDGES
 from qc_gym.generators.family import Family
 from qc_gym.generators.suites import SUITES, suite
-from qc_gym.instances.graph import Instance, Patience
-from qc_gym.instances.pool import Pool, refuse_variants
 
 SHARED_OPTIONS = ("reward", "auto_pendant", "invalid_action", "step_limit")
 
@@ -55,26 +54,29 @@ class Source(NamedTuple):
             return [self.graphs.state.in_place]
         if isinstance(self.graphs, Choice):
             return self.graphs.instances
-        return [self.graphs] if isinstance(self.graphs, Instance | Pool) else []
+        return [self.graphs] if isinstance(self.graphs, AnyInstance) else []
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class _Function:
     """The user's function of a seed, giving instances with the environment's options applied."""
 
     function: Callable[[int], Any]
-    patience: Patience = None
-    pra_spread: float | None = None
-    caps: dict[str, int] | None = None
-    """Those to put on its pools, if it gives pools."""
+    adapt: Callable[[Any], AnyInstance]
 
     def __call__(self, seed: int) -> AnyInstance:
         return self.adapt(self.function(seed))
 
-    def adapt(self, given: Any) -> AnyInstance:
-        if self.caps is not None:
-            return as_pool(given, **self.caps)
-        return with_variants(as_instance(given), self.patience, self.pra_spread)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "adapt" not in state:  # release 0.1 kept the options themselves
+            caps, variants = (
+                state.pop("caps", None),
+                {key: state.pop(key) for key in ("patience", "pra_spread")},
+            )
+            state["adapt"] = (
+                partial(as_instance, **variants) if caps is None else partial(as_pool, **caps)
+            )
+        vars(self).update(state)
 
 
 def function_seed(seed: int, episode: int) -> int:
@@ -89,10 +91,13 @@ def suite_named(given: Any) -> str | None:
 
 
 def make_source(
-    instance: Any, family: str | None, capacity: int | None, options: dict[str, Any], problem: str
+    instance: Any,
+    family: str | None,
+    capacity: int | None,
+    options: dict[str, Any],
+    simulation: Any,
 ) -> Source:
-    if pools := problem == Pool.problem:
-        refuse_variants("qc_gym/Exchange-v0", options)
+    """`simulation` is the class that will play it, which says what instances it takes."""
     if capacity is not None:
         capacity = whole_number("capacity", capacity, 1, MAX_EDGES)
     if instance is not None and family is not None:
@@ -106,25 +111,27 @@ def make_source(
         options = {**instance, **options}
         instance, family = None, options.pop("family")
     if instance is None:
-        family = family or ("exchange" if pools else "random")
+        if (family := family or simulation.default_family) is None:
+            raise InputError("this environment draws nothing by itself: give instance=")
         if family not in FAMILIES:
             raise unknown("family", str(family), FAMILIES)
         instance = FAMILIES[family]()
     if isinstance(instance, Family):
-        if instance.problem != problem:
-            other = "QueryCommit" if pools else "Exchange"
-            raise InputError(
-                f"{instance.name} is of the other problem. Give it to qc_gym/{other}-v0"
-            )
+        if instance.problem != simulation.episodes.rules.problem:
+            simulation.adapt(instance(0))  # which says where it belongs
         _refuse_unknown(options, [each.name for each in dataclasses.fields(instance) if each.init])
-        return _from_generator(dataclasses.replace(instance, **options), capacity)
+        drawn = dataclasses.replace(instance, **options)
+        weights, patience = (
+            getattr(drawn, key, None) is not None for key in ("weights", "patience")
+        )
+        capacity = capacity or max(drawn.capacity, 1)
+        return Source(drawn, capacity, drawn.num_nodes, weights, patience, drawn.variants)
     if isinstance(instance, FairCopy):
         _refuse_unknown(options, [])
-        return _from_samples(
-            instance, [instance.state.in_place], capacity or instance.state.capacity
-        )
-    _refuse_unknown(options, ["cycle_cap", "chain_cap"] if pools else ["patience", "pra_spread"])
-    function = _Function(instance, caps=options) if pools else _Function(instance, **options)
+        state = instance.state
+        return _from_samples(instance, [state.in_place], capacity or state.capacity)
+    _refuse_unknown(options, simulation.instance_options)
+    function = _Function(instance, partial(simulation.adapt, **options))
     if callable(instance):
         capacity = capacity or getattr(instance, "capacity", None)
         if capacity is None:
@@ -146,32 +153,12 @@ def _from_samples(graphs: Any, samples: list[AnyInstance], capacity: int | None)
         capacity or max(1, *(each.num_actions for each in samples)),
         max(each.num_nodes for each in samples),
         any(each.weight is not None for each in samples),
-        any(each.patience is not None for each in samples),
+        any(getattr(each, "patience", None) is not None for each in samples),
         tuple(dict.fromkeys(variant for each in samples for variant in each.variants)),
     )
 
 
-def _from_generator(generator: Family, capacity: int | None) -> Source:
-    capacity = capacity or max(generator.capacity, 1)
-    if not isinstance(generator, Generator):
-        return Source(generator, capacity, generator.num_nodes, False, False, ())
-    settings = generator.recipe.settings[0]
-    in_force = {
-        "weights": (settings["weight_low"], settings["weight_high"]) != (1, 1),
-        "patience": settings["patience"] < generator.num_nodes - 1,
-        "uncertain PRA": settings["spread"] > 0,
-    }
-    return Source(
-        generator,
-        capacity,
-        generator.num_nodes,
-        generator.weights is not None,
-        generator.patience is not None,
-        tuple(variant for variant, holds in in_force.items() if holds),
-    )
-
-
-def _refuse_unknown(options: dict[str, Any], known: list[str]) -> None:
+def _refuse_unknown(options: dict[str, Any], known: Sequence[str]) -> None:
     general = ["instance", "capacity", *SHARED_OPTIONS]
     for name in (each for each in options if each not in known):
         nearest = unknown("option", name, [*known, *general, "render_mode"])

@@ -2,7 +2,7 @@
 
 import collections
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -14,24 +14,23 @@ from numpy.typing import NDArray
 from qc_gym.engine.episode import IllegalQuery
 from qc_gym.envs import stepping
 from qc_gym.envs.copies import Copier
-from qc_gym.envs.simulation import NEVER, Simulation
+from qc_gym.envs.env import Environment
+from qc_gym.envs.simulation import NEVER
 from qc_gym.envs.viewer import RENDER_MODES, Viewer
 from qc_gym.errors import InputError, unknown, whole_number
-from qc_gym.generators.families import Generator
 from qc_gym.policy import Observation
-from qc_gym.problems.two_way.simulation import Simulator
 
 Flags = NDArray[np.bool_]
 
 
-class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
-    """`num_envs` copies of `QueryCommitEnv`, giving the same episodes as `SyncVectorEnv` does.
+class VectorEnvironment(VectorEnv[Observation, Any, Any]):
+    """`num_envs` copies of an environment, giving the same episodes as `SyncVectorEnv` does.
 
     Args:
         autoreset_mode: any of Gymnasium's three.
         copy: if False, observations are read-only views that the next step overwrites.
         max_episode_steps: as Gymnasium's `TimeLimit`.
-        **options: those of `QueryCommitEnv`.
+        **options: those of the single environment.
     """
 
     metadata = {  # noqa: RUF012
@@ -39,7 +38,7 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
         "render_fps": 4,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
-    simulation: ClassVar[Callable[..., Simulation]] = Simulator
+    single: ClassVar[type[Environment]]
 
     def __init__(
         self,
@@ -59,7 +58,7 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.copy, self.render_mode = copy, render_mode
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
-        self._simulator = simulator = type(self).simulation(self.num_envs, **options)
+        self._simulator = simulator = self.single.simulation(self.num_envs, **options)
         self.capacity = simulator.capacity
         self.single_observation_space = simulator.observation_space
         self.single_action_space = simulator.action_space
@@ -69,8 +68,7 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
             limit = whole_number("max_episode_steps", max_episode_steps, 1, NEVER)
             simulator.rules["time_limit"] = limit
         if self.autoreset_mode != AutoresetMode.DISABLED:
-            drawn = isinstance(simulator.source.graphs, Generator)
-            simulator.rules["after_end"] = stepping.DRAW if drawn else stepping.LOADED
+            simulator.rules["after_end"] = simulator.after_end
         self._started = np.zeros(self.num_envs, np.bool_)
         self._ready = False
         self._drawn_by = self._np_random
@@ -120,8 +118,8 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
         simulator = self._simulator
         self._set_actions(actions)
         self._follow_np_random()
-        if strays := self._begin_strays():
-            simulator.batch.signals.command[strays] = stepping.REST
+        if begun := self._begin_in_python():
+            simulator.batch.signals.command[begun] = stepping.REST
         self._advance(True)
         signals = simulator.batch.signals
         terminated, truncated = signals.terminated.copy(), signals.truncated.copy()
@@ -133,7 +131,7 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
             and (over := terminated | truncated).any()
         ):
             info = self._info(~over) | self._final_info(over)
-            self._begin_strays()
+            self._begin_in_python()
             self._advance(False)
         return self._observations(), signals.reward.copy(), terminated, truncated, info
 
@@ -144,7 +142,7 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
     def render(self) -> tuple[Any, ...]:
         status, residual = self._simulator.episodes.status, self._simulator.residual
         return tuple(
-            self._viewer.render(self.instance(row), status(residual(row)))
+            self._viewer.render(self.single.picture, self.instance(row), status(residual(row)))
             for row in range(self.num_envs)
         )
 
@@ -183,11 +181,11 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
                 reason = self._simulator.episodes.why_masked(self.instance(row), int(edges[row]))
                 raise IllegalQuery(f"environment {row}: {reason}")
 
-    def _begin_strays(self) -> list[int]:
+    def _begin_in_python(self) -> list[int]:
         """Begin the episodes that are due and need Python: the user's function, or a reload."""
         command = self._simulator.batch.signals.command
-        strays = self._simulator.strays
-        rows = [row for row in command.nonzero()[0].tolist() if row in strays] if strays else []
+        slow = self._simulator.begun_in_python
+        rows = [row for row in command.nonzero()[0].tolist() if row in slow] if slow else []
         if rows:
             self._simulator.begin(rows)
         return rows
@@ -202,8 +200,8 @@ class QueryCommitVectorEnv(VectorEnv[Observation, Any, Any]):
         info = {"invalid_action": batch.signals.invalid & rows, "_invalid_action": rows.copy()}
         ended = batch.signals.terminated & rows
         if np.count_nonzero(ended):
-            for key in self._simulator.end_keys:
-                info[key], info[f"_{key}"] = batch.clock[key] * ended, ended.copy()
+            for key, values in self._simulator.closing_info().items():
+                info[key], info[f"_{key}"] = values * ended, ended.copy()
         return info
 
     def _final_info(self, over: Flags) -> dict[str, Any]:

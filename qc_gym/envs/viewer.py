@@ -1,6 +1,6 @@
 """Draws an episode: matched, failed and open edges."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,33 +20,8 @@ _LINES: dict[Status, dict[str, Any]] = {
     Status.PASSED: {"color": "#33404d", "linewidth": 1.6, "linestyle": "-"},
     Status.CHAINED: {"color": "#cc79a7", "linewidth": 2.6, "linestyle": "-"},
 }
-_EDGE_WORDS = {Status.MATCHED: "matched", Status.FAILED: "failed", Status.OPEN: "open"}
-_ARC_WORDS = {
-    Status.MATCHED: "in cycles",
-    Status.CHAINED: "in chains",
-    Status.FAILED: "failed",
-    Status.PASSED: "known",
-    Status.OPEN: "open",
-}
 _MOST_LABELS = 60
 _MOST_SPREAD = 1000
-
-
-def joiner(instance: AnyInstance) -> str:
-    """What goes between the labels along a query."""
-    return "→" if instance.directed else "–"
-
-
-def as_text(instance: AnyInstance, status: NDArray[np.int8]) -> str:
-    lines = [printable(instance.name)]
-    for kind, word in (_ARC_WORDS if instance.directed else _EDGE_WORDS).items():
-        edges = np.flatnonzero(status == kind)
-        names = [
-            joiner(instance).join(map(printable, instance.edge_labels(edge))) for edge in edges[:40]
-        ]
-        more = f", and {len(edges) - len(names)} more" * (len(edges) > len(names))
-        lines.append(f"{word} ({len(edges)}): {', '.join(names)}{more}".rstrip())
-    return "\n".join(lines) + "\n"
 
 
 def layout(instance: AnyInstance) -> NDArray[np.float64]:
@@ -83,47 +58,66 @@ def _spread(ends: NDArray[Any], points: NDArray[Any]) -> NDArray[Any]:
     return points / abs(points).max()
 
 
-def draw(axes: Any, instance: AnyInstance, status: NDArray[np.int8], positions: Any) -> None:
-    from matplotlib.collections import LineCollection
+class Picture:
+    """How a problem's episodes are drawn and put in words. This one has plain lines."""
 
-    axes.clear()
-    labelled = instance.num_nodes <= _MOST_LABELS
-    for kind, word in reversed((_ARC_WORDS if instance.directed else _EDGE_WORDS).items()):
-        segments = positions[instance.ends[status == kind]]
-        faint = kind == Status.OPEN and instance.num_edges > 200
-        title, style = f"{word} ({len(segments)})", _LINES[kind] | {"alpha": 1 - 0.6 * faint}
-        if instance.directed:
-            segments, heads = _arrows(segments, 0.055 if labelled else 0.02)
-            solid: dict[str, Any] = style | {"linestyle": "-", "capstyle": "round"}
-            axes.add_collection(LineCollection(heads, **solid))
-        axes.add_collection(LineCollection(segments, label=title, **style))
-    used = np.isin(status, (Status.MATCHED, Status.CHAINED))
-    fill = np.where(np.isin(np.arange(instance.num_nodes), instance.ends[used]), "#b9dcf2", "white")
-    for marker, nodes in (("o", ~instance.altruist), ("s", instance.altruist)):
-        size = 210 if labelled else 25
-        axes.scatter(
-            *positions[nodes].T, size, fill[nodes], marker=marker, edgecolors="#33404d", zorder=3
-        )
-    for label, position in zip(instance.labels, positions, strict=True) if labelled else ():
-        text = printable(label)[:12]
-        axes.text(*position, text, size=7, ha="center", va="center", parse_math=False)
-    axes.set_title(printable(instance.name), size=11, parse_math=False)
-    tight = {"fontsize": 8, "columnspacing": 1, "handlelength": 1.4} if instance.directed else {}
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, **tight)
-    axes.set_axis_off()
-    if instance.directed:
-        axes.set_aspect("equal", "datalim")
+    edge, query, joiner, arrows = "edge", "edge", "–", False
+    legend: Mapping[Status, str] = {
+        Status.MATCHED: "matched",
+        Status.FAILED: "failed",
+        Status.OPEN: "open",
+    }
+    legend_style: Mapping[str, Any] = {}
+    chained = ""
+    """The key to `Status.CHAINED` in a report's replay."""
 
+    def squares(self, instance: Any) -> NDArray[np.bool_]:
+        """The nodes that are not drawn as circles."""
+        return np.zeros(instance.num_nodes, np.bool_)
 
-def _arrows(segments: NDArray[np.float64], gap: float) -> tuple[Any, Any]:
-    """Shafts that stop short of their nodes and keep to one side, and their heads."""
-    tail, head = (segments @ [1, 1j]).T
-    step = gap * np.exp(1j * np.angle(head - tail))
-    tail, head = tail + step * (1 - 0.25j), head - step * (1.2 + 0.25j)
-    barbs = [head - step * (0.7 + 0.35j), head, head - step * (0.7 - 0.35j)]
-    lines = np.stack([tail, head], axis=1), np.stack(barbs, axis=1)
-    shafts, heads = (np.stack([each.real, each.imag], axis=-1) for each in lines)
-    return shafts, heads
+    def lines(self, axes: Any, segments: Any, labelled: bool, **style: Any) -> None:
+        from matplotlib.collections import LineCollection
+
+        axes.add_collection(LineCollection(segments, **style))
+
+    def text(self, instance: AnyInstance, status: NDArray[np.int8]) -> str:
+        lines = [printable(instance.name)]
+        for kind, word in self.legend.items():
+            edges = np.flatnonzero(status == kind)
+            names = [self.joiner.join(map(printable, instance.edge_labels(e))) for e in edges[:40]]
+            more = f", and {len(edges) - len(names)} more" * (len(edges) > len(names))
+            lines.append(f"{word} ({len(edges)}): {', '.join(names)}{more}".rstrip())
+        return "\n".join(lines) + "\n"
+
+    def draw(
+        self, axes: Any, instance: AnyInstance, status: NDArray[np.int8], positions: Any
+    ) -> None:
+        axes.clear()
+        labelled = instance.num_nodes <= _MOST_LABELS
+        for kind, word in reversed(list(self.legend.items())):
+            segments = positions[instance.ends[status == kind]]
+            faint = kind == Status.OPEN and instance.num_edges > 200
+            style = _LINES[kind] | {"alpha": 1 - 0.6 * faint, "label": f"{word} ({len(segments)})"}
+            self.lines(axes, segments, labelled, **style)
+        used = instance.ends[np.isin(status, (Status.MATCHED, Status.CHAINED))]
+        fill = np.where(np.isin(np.arange(instance.num_nodes), used), "#b9dcf2", "white")
+        squares, size = self.squares(instance), 210 if labelled else 25
+        for marker, nodes in (("o", ~squares), ("s", squares)):
+            axes.scatter(
+                *positions[nodes].T,
+                size,
+                fill[nodes],
+                marker=marker,
+                edgecolors="#33404d",
+                zorder=3,
+            )
+        for label, position in zip(instance.labels, positions, strict=True) if labelled else ():
+            text = printable(label)[:12]
+            axes.text(*position, text, size=7, ha="center", va="center", parse_math=False)
+        axes.set_title(printable(instance.name), size=11, parse_math=False)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 5, "frameon": False}
+        axes.legend(**below, **self.legend_style)
+        axes.set_axis_off()
 
 
 class Viewer:
@@ -139,16 +133,16 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_axes": None}
 
-    def render(self, instance: AnyInstance, status: NDArray[np.int8]) -> Any:
+    def render(self, picture: Picture, instance: AnyInstance, status: NDArray[np.int8]) -> Any:
         """Text, an RGB array of 560 × 560, or None after drawing in a window."""
         if self.mode is None:
             return None
         if self.mode == "ansi":
-            return as_text(instance, status)
+            return picture.text(instance, status)
         if self._laid_out is None or self._laid_out[0] != instance:
             self._laid_out = instance, layout(instance)
         self._axes = self._axes or self._open()
-        draw(self._axes, instance, status, self._laid_out[1])
+        picture.draw(self._axes, instance, status, self._laid_out[1])
         canvas = self._axes.figure.canvas
         canvas.draw()
         if self.mode == "rgb_array":

@@ -8,15 +8,10 @@ from typing import Any
 import numpy as np
 
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.evaluation.bounds import Bound
 from qc_gym.evaluation.chunks import Layout
 from qc_gym.evaluation.statistics import Estimates, Moments
+from qc_gym.problems.protocol import Bounds, Document
 from qc_gym.problems.registry import problem_of
-
-Document = dict[str, Any]
-
-_PREFIXES = {"linear_program": "lp", "decomposition": "decomposition"}
-"""How a policy's ratio and gap to each further bound are named."""
 
 
 @dataclasses.dataclass
@@ -26,8 +21,7 @@ class Findings:
     instance: AnyInstance
     moments: Moments | None = None
     milestones: list[Moments] = dataclasses.field(default_factory=list)
-    further_bounds: dict[str, Bound | None] = dataclasses.field(default_factory=dict)
-    """By JSON key, the same for every instance of a run. None is the clairvoyant's own value."""
+    further_bounds: Bounds = dataclasses.field(default_factory=dict)
     optimum: float | None = None
 
     def add(self, chunk: Moments, episodes: int) -> None:
@@ -82,6 +76,7 @@ def describe(findings: Sequence[Findings], names: Sequence[str], optimal: str | 
     if len(exact) > 1:
         summary["bounds"]["max_matching"] /= len(exact)
     return {
+        "problem": problem.name,
         "unit": problem.unit([each.instance for each in findings]),
         "instances": instances,
         "summary": summary["policies"],
@@ -138,9 +133,9 @@ def _block(
         if best is not None:
             entry |= _prefixed("avoidable", difference(best, column))
         for key, place in places.items():
-            gap = place + 1 + column
-            entry |= _prefixed(f"{_PREFIXES[key]}_ratio", estimates.ratio(column, place, gap))
-            entry |= _prefixed(f"{_PREFIXES[key]}_gap", estimates.series(gap))
+            gap, prefix = place + 1 + column, layout.problem.bound_kinds[key].prefix
+            entry |= _prefixed(f"{prefix}ratio", estimates.ratio(column, place, gap))
+            entry |= _prefixed(f"{prefix}gap", estimates.series(gap))
         policies[name] = entry
     comparisons = [
         {"first": first, "second": second} | difference(i, j)

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
+from qc_gym.envs.env import Environment
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player, sole_player
-from qc_gym.problems.registry import PROBLEMS
+from qc_gym.evaluation.registry import NetworkLike, PolicyLike
+from qc_gym.problems.registry import problem_named
 
 
 class EnvironmentPolicy:
@@ -32,13 +35,15 @@ class EnvironmentPolicy:
         return self._player.choose(env.residual, env.observation())
 
 
-def make_policy(policy: Any, env: Any, *, network: Any = None) -> EnvironmentPolicy:
+def make_policy(
+    policy: PolicyLike, env: gym.Env, *, network: NetworkLike | None = None
+) -> EnvironmentPolicy:
     """A callable from `env`'s observations to actions, for any policy or policy name.
 
     It prepares and resets the policy as episodes begin, and makes the same queries as the harness
     does with the environment's seed. Under observation wrappers, the policy is shown the
     environment's own observation. `network` is as in `evaluate`.
     """
-    if not hasattr(getattr(env, "unwrapped", None), "residual"):
+    if not isinstance(base := getattr(env, "unwrapped", None), Environment):
         raise InputError("make_policy needs a single qc_gym environment, as from gym.make")
-    return EnvironmentPolicy(sole_player(policy, network, PROBLEMS[env.unwrapped.problem]), env)
+    return EnvironmentPolicy(sole_player(policy, network, problem_named(base.problem)), env)

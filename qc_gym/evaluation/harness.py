@@ -6,7 +6,7 @@ import platform
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
@@ -14,16 +14,18 @@ from qc_gym.errors import InputError, note, whole_number
 from qc_gym.evaluation.bounds import episodes_for
 from qc_gym.evaluation.chunks import Chunk, plan, play_chunk
 from qc_gym.evaluation.document import Findings, describe
-from qc_gym.evaluation.instances import find_instances
+from qc_gym.evaluation.instances import Instances, find_instances
 from qc_gym.evaluation.journal import Journal, fingerprint
 from qc_gym.evaluation.player import Player
-from qc_gym.evaluation.registry import listed, refuse_unused
+from qc_gym.evaluation.registry import NetworkLike, Policies, listed, refuse_unused
 from qc_gym.evaluation.result import FORMAT, Result
 from qc_gym.evaluation.runners import available_cores, connected, run_chunks
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.problems.registry import AnyProblem, problem_of
-from qc_gym.problems.two_way.patience import patience_bounds
 from qc_gym.reports.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 DEFAULT_EPISODES = 1000
 MAX_EPISODES = 10**12
@@ -31,17 +33,17 @@ MOST_REPLAYED_EDGES = 20_000
 
 
 def evaluate(
-    instance: Any,
-    policies: Any = None,
+    instance: Instances,
+    policies: Policies | None = None,
     episodes: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     *,
     precision: float | None = None,
     out: str | os.PathLike[str] | None = None,
-    client: Any = None,
+    client: "str | Client | None" = None,
     progress: bool = False,
-    network: Any = None,
+    network: NetworkLike | Sequence[NetworkLike] | None = None,
     instances: int | None = None,
     auto_pendant: bool | None = None,
 ) -> Result:
@@ -100,7 +102,7 @@ def evaluate(
                 found.optimum = float(exact.optimum(found.instance))
         replay = None if out is None else _replay(graphs[0], players, seed)
 
-    further = patience_bounds(graphs, seed, episodes, workers)
+    further = problem.further_bounds(graphs, seed, episodes, workers)
     for found, bounds in zip(findings, further, strict=True):
         found.further_bounds = bounds
     document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
@@ -113,7 +115,9 @@ def evaluate(
 
 
 def default_policies(instances: Sequence[AnyInstance], suite_name: str | None) -> list[str]:
-    names = problem_of(*instances).default_policies(instances)
+    problem = problem_of(*instances)
+    if not (names := problem.default_policies(instances)):
+        raise InputError(f"name the policies to evaluate: {problem.title} have no usual ones")
     return list(dict.fromkeys(names + ["optimal"] * (suite_name == "sparse")))
 
 
@@ -216,17 +220,17 @@ def _versions() -> dict[str, str]:
 
 def _replay(instance: AnyInstance, players: list[Player], seed: int) -> dict[str, Any] | None:
     """Episode 0, with the graph and its scenario, and each policy's queries in order."""
-    if instance.num_edges > MOST_REPLAYED_EDGES:
+    problem = problem_of(instance)
+    if instance.num_edges > MOST_REPLAYED_EDGES or (own := problem.record(instance)) is None:
         return None
     queries = {player.name: player.recorded(instance, seed).queries for player in players}
-    problem = problem_of(instance)
     return {
         "problem": problem.name,
         "name": instance.name,
         "labels": [str(label) for label in instance.labels],
         "ends": instance.ends.tolist(),
         "probability": instance.probability.tolist(),
-        **problem.record(instance),
+        **own,
         "exists": problem.scenarios(instance, seed, range(1))[0].tolist(),
         "queries": queries,
     }

@@ -3,21 +3,25 @@
 import ast
 import os
 import re
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
-from qc_gym.envs.env import QueryCommitEnv
+from qc_gym.envs.env import Environment
 from qc_gym.envs.source import suite_named
 from qc_gym.errors import InputError, note, unknown, whole_number
 from qc_gym.evaluation.user_code import blamed_on, import_module, load_named, names_code
-from qc_gym.formats.inputs import as_any_instance
+from qc_gym.formats.inputs import InstanceLike, as_any_instance
 from qc_gym.generators.family import Family
 from qc_gym.generators.suites import SUITES, suite
 from qc_gym.problems.registry import problem_of
+
+Instances: TypeAlias = (
+    "InstanceLike | Iterable[InstanceLike] | Callable[[int], InstanceLike] | gym.Env"
+)
 
 DEFAULT_INSTANCES = 100
 _ID = re.compile(r"\S+-v\d+(\s|$)")
@@ -38,7 +42,7 @@ def find_instances(given: Any, count: int | None, seed: int) -> Found:
         given = make_env(*parse_env(given))
     if isinstance(given, gym.Env):
         env = bare(given)
-        if env.source.given and type(env).reset is QueryCommitEnv.reset:
+        if env.source.given and type(env).reset is Environment.reset:
             found = find_instances(list(env.source.given), count, seed)
         else:
             found = Found(_drawn(graphs_of(env), count, seed))
@@ -117,7 +121,7 @@ def _environment_for(name: str, options: dict[str, Any]) -> tuple[str, dict[str,
     return problem_of(*samples).env_id, options
 
 
-def make_env(name: str, options: dict[str, Any]) -> QueryCommitEnv:
+def make_env(name: str, options: dict[str, Any]) -> Environment:
     """The environment itself, with no wrapper."""
     with blamed_on(name, "could not be made"):
         try:
@@ -127,14 +131,14 @@ def make_env(name: str, options: dict[str, Any]) -> QueryCommitEnv:
             raise (error.__cause__ if isinstance(error, TypeError) else None) or error from None
 
 
-def bare(env: Any) -> QueryCommitEnv:
+def bare(env: Any) -> Environment:
     """The environment under its wrappers. Only its graphs are used, so it must add nothing else."""
     name = env.spec.id if env.spec else type(env).__name__
-    if not isinstance(env.unwrapped, QueryCommitEnv):
+    if not isinstance(env.unwrapped, Environment):
         raise InputError(f"{name} is not a query-commit environment")
     while env is not env.unwrapped and type(env) in _HARMLESS:
         env = env.env
-    if type(env).step is not QueryCommitEnv.step:
+    if type(env).step is not Environment.step:
         raise InputError(
             f"{name}: only an environment's graphs are played here, so what {type(env).__name__}"
             " changes would be lost. Give an id without it"
@@ -143,13 +147,13 @@ def bare(env: Any) -> QueryCommitEnv:
 
 
 class _ByReset(NamedTuple):
-    env: QueryCommitEnv
+    env: Environment
 
     def __call__(self, seed: int) -> AnyInstance:
         self.env.reset(seed=2**61 + seed)
         return self.env.instance
 
 
-def graphs_of(env: QueryCommitEnv) -> Any:
+def graphs_of(env: Environment) -> Any:
     """The environment's graphs, as a generator or a function of a seed."""
-    return env.source.graphs if type(env).reset is QueryCommitEnv.reset else _ByReset(env)
+    return env.source.graphs if type(env).reset is Environment.reset else _ByReset(env)

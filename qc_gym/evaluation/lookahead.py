@@ -4,14 +4,15 @@ import functools
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from qc_gym.engine.episode import Episodes, as_action
 from qc_gym.engine.rollout import Rollouts
-from qc_gym.envs.env import QueryCommitEnv
+from qc_gym.envs.env import Environment
 from qc_gym.envs.source import FairCopy
 from qc_gym.errors import InputError, whole_number
 from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.registry import PolicyLike
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import problem_shown
 
@@ -47,19 +48,25 @@ class Lookahead:
         """The legal actions."""
         return self._state.actions.copy()
 
-    def choice(self, policy: Any = "minAvgDeg") -> int:
+    def choice(self, policy: PolicyLike = "minAvgDeg") -> int:
         """The action that `policy` takes here, if it begins here."""
         player, state = self._player(policy)[0], self._state
         if player.compiled:
             return int(state.shown_as[player.ask(state.instance, self._seed)])
         return player.ask(state.in_place, self._seed, new=state.episodes)
 
-    def values(self, actions: Any, policy: Any = "minAvgDeg", episodes: int = 200) -> Floats:
+    def values(
+        self, actions: ArrayLike, policy: PolicyLike = "minAvgDeg", episodes: int = 200
+    ) -> Floats:
         """For each action, the mean still to be won by taking it and then following `policy`."""
         return self.returns(actions, policy, episodes).mean(axis=1)
 
     def returns(
-        self, actions: Any, policy: Any = "minAvgDeg", episodes: int = 200, first: int = 0
+        self,
+        actions: ArrayLike,
+        policy: PolicyLike = "minAvgDeg",
+        episodes: int = 200,
+        first: int = 0,
     ) -> Floats:
         """What `values` averages: a row an action, and a column for each scenario from `first` on.
 
@@ -95,7 +102,7 @@ class Lookahead:
         """Which edges or arcs exist, one row a scenario: those of `values` and `costs`."""
         return self._state.scenarios(self._seed, _numbers(episodes, first))
 
-    def env(self, **options: Any) -> QueryCommitEnv:
+    def env(self, **options: Any) -> Environment:
         """An environment at this state, with the same actions, ready to step.
 
         Each call, and each `reset`, comes back to this state with a scenario drawn afresh.

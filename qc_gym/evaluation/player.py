@@ -18,8 +18,7 @@ from qc_gym.evaluation.randomness import seed_torch, seeded_globals, torch_gener
 from qc_gym.evaluation.registry import find_policy, listed, refuse_unused, registration
 from qc_gym.evaluation.user_code import describe_error, neighbour_files
 from qc_gym.policy import Observation
-from qc_gym.problems.registry import TWO_WAY, AnyProblem
-from qc_gym.problems.two_way.auto_pendant import after_pendants
+from qc_gym.problems.registry import AnyProblem, problem_named
 
 Outcomes = NDArray[np.float64]
 """A row for each of the rules' series: the episodes' values, their queries, and any more."""
@@ -36,8 +35,9 @@ class Player:
         policy: Any,
         name: str | None = None,
         networks: Sequence[Any] = (),
-        problem: AnyProblem = TWO_WAY,
+        problem: AnyProblem | None = None,
     ) -> None:
+        problem = problem or problem_named()
         own_name, self.policy = find_policy(policy, networks, problem)
         self.name, self.problem = name or own_name, problem
         self.compiled = isinstance(self.policy, CompiledPolicy)
@@ -158,7 +158,7 @@ class Player:
     ) -> Outcomes:
         """Play these episodes by the fastest way that the policy allows."""
         if self.compiled:
-            policy = after_pendants(self.policy) if self.auto_pendant else self.policy
+            policy = self.problem.after_pendants(self.policy) if self.auto_pendant else self.policy
             with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
                 return Rollouts(policy, instance, seed).play(numbers)
         self.prepare(instance, seed)
@@ -212,7 +212,7 @@ class Player:
             raise PolicyError(f"{self.name} on {instance.name}, {moment()}: {cause}") from error
 
 
-def sole_player(policy: Any, network: Any, problem: AnyProblem = TWO_WAY) -> Player:
+def sole_player(policy: Any, network: Any, problem: AnyProblem) -> Player:
     """The player of a policy for which `network`, if it is given, must be meant."""
     player = Player(policy, networks=listed(network), problem=problem)
     refuse_unused(listed(network), [player.policy])

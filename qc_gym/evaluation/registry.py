@@ -3,20 +3,40 @@
 import functools
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
 
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.errors import InputError, PolicyError, unknown
 from qc_gym.evaluation.plugins import entry_points, load_entry_point
 from qc_gym.evaluation.user_code import blamed_on, load_named, names_code
-from qc_gym.problems.registry import PROBLEMS, TWO_WAY, AnyProblem
+from qc_gym.policy import Observation
+from qc_gym.problems.registry import PROBLEMS, AnyProblem
+
+
+class BatchPolicy(Protocol):
+    def act_batch(self, observations: Observation, /) -> ArrayLike: ...
+
+
+class Model(Protocol):
+    """An RL library's, such as Stable-Baselines3's."""
+
+    def predict(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+PolicyLike = str | os.PathLike[str] | Callable[..., Any] | CompiledPolicy | BatchPolicy | Model
+"""A name or a checkpoint's path, a policy, or a class that makes one."""
+Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+NetworkLike = str | Callable[..., Any]
+"""A network of the user's own, its class, or "file.py:Net"."""
 
 
 @functools.cache
-def registered(problem: AnyProblem = TWO_WAY) -> dict[str, metadata.EntryPoint]:
+def registered(problem: AnyProblem) -> dict[str, metadata.EntryPoint]:
     """A problem's installed policies by name, its usual ones first."""
     found = entry_points(problem.policy_group)
     return {name: found[name] for name in problem.default_policies([]) if name in found} | found
@@ -27,7 +47,7 @@ def _load_registered(name: str, problem: AnyProblem) -> Any:
     return load_entry_point(registered(problem)[name])
 
 
-def registered_name(name: str, problem: AnyProblem = TWO_WAY) -> str | None:
+def registered_name(name: str, problem: AnyProblem) -> str | None:
     return next((known for known in registered(problem) if known.lower() == name.lower()), None)
 
 

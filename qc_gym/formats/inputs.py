@@ -1,7 +1,7 @@
 """Whatever a user may hand over as an instance."""
 
 import os
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
@@ -9,12 +9,16 @@ from qc_gym.formats.files import load, load_pool
 from qc_gym.instances.graph import Instance, Patience
 from qc_gym.instances.pool import Pool
 
+if TYPE_CHECKING:
+    import networkx as nx
+
+InstanceLike: TypeAlias = "AnyInstance | str | os.PathLike[str] | nx.Graph"
 Own = TypeVar("Own", bound=AnyInstance)
 
 
-def as_any_instance(given: Any) -> Instance | Pool:
-    """An instance or a pool from itself, from a file's path or from a networkx graph."""
-    if isinstance(given, Instance | Pool):
+def as_any_instance(given: InstanceLike) -> AnyInstance:
+    """An instance of any problem from itself, from a file's path or from a networkx graph."""
+    if isinstance(given, AnyInstance):
         return given
     if isinstance(given, str | os.PathLike):
         return load(given)
@@ -26,26 +30,33 @@ def as_any_instance(given: Any) -> Instance | Pool:
     )
 
 
-def as_instance(given: Any) -> Instance:
-    """The same, where only the two-way problem will do."""
-    if isinstance(found := as_any_instance(given), Pool):
+def as_instance_of(problem: str, given: InstanceLike) -> Any:
+    """The same, where only one problem will do."""
+    if (found := as_any_instance(given)).problem != problem:
         raise InputError(
-            f"{found.name} is a pool with cycles and chains, and this takes two-way graphs only."
-            " Its environment is qc_gym/Exchange-v0"
+            f"{found.name} is {found.kind}, and this takes {problem} instances only. Its"
+            f" environment is {found.env_id}"
         )
     return found
+
+
+def as_instance(
+    given: InstanceLike, patience: Patience = None, pra_spread: float | None = None
+) -> Instance:
+    return with_variants(as_instance_of(Instance.problem, given), patience, pra_spread)
 
 
 def as_pool(given: Any, **caps: int) -> Pool:
     """A pool from itself or from a file's path, with whichever caps are given."""
     if isinstance(given, str | os.PathLike):
         return load_pool(given, **caps)
-    if isinstance(given, Pool):
-        return given.replace(**caps) if caps else given
-    raise InputError(
-        f"expected a Pool or a file's path, not {type(given).__name__}. For a list of arcs, try"
-        " Pool.from_arcs. A two-way graph's environment is qc_gym/QueryCommit-v0"
-    )
+    if not isinstance(given, AnyInstance):
+        raise InputError(
+            f"expected a Pool or a file's path, not {type(given).__name__}. For a list of arcs, try"
+            " Pool.from_arcs. A two-way graph's environment is qc_gym/QueryCommit-v0"
+        )
+    pool = as_instance_of(Pool.problem, given)
+    return pool.replace(**caps) if caps else pool
 
 
 def with_variants(instance: Own, patience: Patience, pra_spread: float | None) -> Own:

@@ -16,7 +16,6 @@ from qc_gym.generators.family import Family
 from qc_gym.generators.pools import Exchange
 from qc_gym.generators.saidman import pair_table, pool_capacity
 from qc_gym.instances.graph import MAX_WEIGHT, Instance, checked_patience, checked_spread
-from qc_gym.problems.two_way.residual import new_residual
 
 MAX_NODES = 5_000_000
 MAX_EDGES = 50_000_000
@@ -52,6 +51,16 @@ class Generator(Family):
         """A number of edges that less than one draw in a million exceeds."""
         raise NotImplementedError
 
+    @property
+    def variants(self) -> tuple[str, ...]:
+        settings = self.recipe.settings[0]
+        in_force = {
+            "weights": (settings["weight_low"], settings["weight_high"]) != (1, 1),
+            "patience": settings["patience"] < self.num_nodes - 1,
+            "uncertain PRA": settings["spread"] > 0,
+        }
+        return tuple(variant for variant, holds in in_force.items() if holds)
+
     def _settings(self) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -71,10 +80,10 @@ class Generator(Family):
     def draw(self, key: Key, name: str) -> Instance:
         room = self.capacity
         while True:
-            residual = new_residual(self.num_nodes, room)
-            edges = draw_graph(residual, self.recipe, key)
+            graph = drawing.new_drawing(self.num_nodes, room)
+            edges = draw_graph(graph, self.recipe, key)
             if edges <= room:
-                return drawn_instance(residual, name)
+                return drawn_instance(graph, name)
             room = edges
 
 

@@ -30,6 +30,11 @@ class Family:
         """A number of actions that hardly any draw exceeds."""
         raise NotImplementedError
 
+    @property
+    def variants(self) -> tuple[str, ...]:
+        """Those that may be in force on what it draws."""
+        return ()
+
     def __call__(self, seed: int = 0) -> Any:
         key = root_key("instance", whole_number("seed", seed, 0))
         return self.draw(key, f"{self.name}-seed-{seed}")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note
 from qc_gym.instances.arrays import freeze, sha256_of
 from qc_gym.instances.pairs import Pairs
@@ -29,7 +30,7 @@ Patience = int | Mapping[Any, int | None] | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(AnyInstance):
     """A graph whose edges exist with known probabilities. Its arrays are read-only.
 
     Build one with `from_edges`, `from_networkx`, `from_pairs` or `qc_gym.load`. Edges keep the
@@ -54,7 +55,7 @@ class Instance:
     pairs: Pairs | None = None
     pra_spread: float = 0.0
 
-    problem: ClassVar[str] = "two-way"
+    problem, kind, env_id = "two-way", "a two-way graph", "qc_gym/QueryCommit-v0"
     directed: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -204,10 +205,6 @@ class Instance:
             graph.add_edge(*self.edge_labels(edge), p=p, index=edge, **weight)
         return graph
 
-    def replace(self, **changes: Any) -> Instance:
-        """A copy with some attributes changed, checked like any other instance."""
-        return dataclasses.replace(self, **changes)
-
     def with_patience(self, patience: Patience) -> Instance:
         """A copy with one limit for all nodes, limits by label, or None for no limits."""
         if patience is None:
@@ -222,32 +219,8 @@ class Instance:
         return self.replace(patience=list(limits.values()))
 
     @property
-    def num_nodes(self) -> int:
-        return len(self.labels)
-
-    @property
-    def num_edges(self) -> int:
-        return len(self.probability)
-
-    @property
-    def num_actions(self) -> int:
-        return self.num_edges
-
-    @property
     def altruist(self) -> NDArray[np.bool_]:
         return np.zeros(self.num_nodes, np.bool_)
-
-    def edges_of(self, action: int) -> list[int]:
-        """The edges that a query tests."""
-        return [action]
-
-    def query_labels(self, action: int) -> tuple[Hashable, ...]:
-        return self.edge_labels(action)
-
-    def edge_labels(self, edge: int) -> tuple[Hashable, Hashable]:
-        """The labels of an edge's two ends."""
-        u, v = self.ends[edge]
-        return self.labels[u], self.labels[v]
 
     @cached_property
     def variants(self) -> tuple[str, ...]:
@@ -278,17 +251,6 @@ class Instance:
         _, first_seen, node = np.unique(self.ends.ravel(), return_index=True, return_inverse=True)
         by_first_edge = np.sort((first_seen // 2)[node].reshape(-1, 2), axis=1)
         return int(sha256_of([by_first_edge, self.probability])[:16], 16)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Instance):
-            return NotImplemented
-        return self.digest == other.digest and self.labels == other.labels
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Instance, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     def __repr__(self) -> str:
         variants = "".join(f", {variant}" for variant in self.variants)

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.instances.arrays import freeze, sha256_of
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
@@ -54,7 +55,7 @@ def start_of(
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Pool:
+class Pool(AnyInstance):
     """A kidney-exchange pool whose arcs exist with known probabilities. Its arrays are read-only.
 
     Build one with `from_arcs` or `qc_gym.load`. An action is an index into its `cycles`, and then
@@ -87,7 +88,7 @@ class Pool:
     patient_blood: NDArray[np.int8] | None = None
     donor_blood: NDArray[np.bool_] | None = None
 
-    problem: ClassVar[str] = "exchange"
+    problem, kind, env_id = "exchange", "a pool with cycles and chains", "qc_gym/Exchange-v0"
     directed: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -183,24 +184,8 @@ class Pool:
         return self if patience is None else self.replace(patience=patience)
 
     @property
-    def num_nodes(self) -> int:
-        return len(self.labels)
-
-    @property
     def num_arcs(self) -> int:
         return len(self.probability)
-
-    @property
-    def num_edges(self) -> int:
-        return self.num_arcs
-
-    @property
-    def variants(self) -> tuple[str, ...]:
-        return ()
-
-    @property
-    def weight(self) -> None:
-        return None
 
     @property
     def patience(self) -> None:
@@ -242,16 +227,6 @@ class Pool:
             return [int(action) - self.num_cycles]
         return [arc for arc in self.cycles[action].tolist() if arc >= 0]
 
-    def edge_labels(self, arc: int) -> tuple[Hashable, Hashable]:
-        """The labels of an arc's donor and patient."""
-        u, v = self.ends[arc]
-        return self.labels[u], self.labels[v]
-
-    def query_labels(self, action: int) -> tuple[Hashable, ...]:
-        """The nodes along a query. A cycle ends where it began."""
-        ends = [self.edge_labels(arc) for arc in self.edges_of(action)]
-        return ends[0][0], *(patient for _, patient in ends)
-
     @property
     def start(self) -> State:
         """The state before any query."""
@@ -274,17 +249,6 @@ class Pool:
         """
         _, first_seen, node = np.unique(self.ends.ravel(), return_index=True, return_inverse=True)
         return int(sha256_of([first_seen[node], self.probability, None])[:16], 16)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Pool):
-            return NotImplemented
-        return self.digest == other.digest and self.labels == other.labels
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pool, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     def __repr__(self) -> str:
         altruists = int(self.altruist.sum())

@@ -12,14 +12,14 @@ from qc_gym.formats.query_log import Entry
 class Names:
     """Finds a log's nodes and edges. A log holds text, where labels may be numbers."""
 
-    def __init__(self, instance: AnyInstance) -> None:
-        self._instance = instance
+    def __init__(self, instance: AnyInstance, directed: bool) -> None:
+        self._instance, self._directed = instance, directed
         self._nodes: dict[str, list[int]] = {}
         for node, label in enumerate(instance.labels):
             text = unicodedata.normalize("NFC", trimmed(str(label)))
             self._nodes.setdefault(text, []).append(node)
         self._edges = {(u, v): edge for edge, (u, v) in enumerate(instance.ends.tolist())}
-        if not instance.directed:
+        if not directed:
             self._edges |= {(v, u): edge for (u, v), edge in self._edges.items()}
 
     def edge(self, entry: Entry) -> int:
@@ -41,7 +41,7 @@ class Names:
 
     def _words(self, entry: Entry) -> str:
         u, v = quoted(entry.u), quoted(entry.v)
-        return f"arc from {u} to {v}" if self._instance.directed else f"edge between {u} and {v}"
+        return f"arc from {u} to {v}" if self._directed else f"edge between {u} and {v}"
 
     def _node(self, text: str, place: str) -> int:
         name, nodes = self._instance.name, self._nodes.get(text, [])

@@ -1,21 +1,57 @@
-"""What the harness, the reports and the commands need of a problem."""
+"""What the harness, the reports and the commands ask of a problem."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import Episode, Episodes
 from qc_gym.engine.instance import AnyInstance
+from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.rules import Rules
-from qc_gym.envs.env import QueryCommitEnv
+from qc_gym.engine.scenario import independent_scenarios
+from qc_gym.envs.env import Environment
+from qc_gym.errors import InputError, counted
 from qc_gym.formats.query_log import Entry
 from qc_gym.policy import Observation
 
 Floats = NDArray[np.float64]
 Actions = NDArray[np.int64]
+Document = dict[str, Any]
 Own = TypeVar("Own", bound=AnyInstance)
+
+
+class Bound(NamedTuple):
+    """A bound on OPT that is exact, or estimated on scenarios that no policy played."""
+
+    mean: float
+    variance: float = 0.0
+    """Of the mean."""
+
+
+Bounds = dict[str, Bound | None]
+"""By JSON key. None is the clairvoyant's own value."""
+
+
+class FurtherBound(NamedTuple):
+    """How a result names a bound other than the clairvoyant's."""
+
+    symbol: str
+    meaning: str
+    prefix: str
+    """Of each policy's ratio and gap to it."""
+    exact: bool
+
+
+class Wording(NamedTuple):
+    """A result in its problem's own words."""
+
+    value: str
+    """What follows "A policy's value is the expected"."""
+    clairvoyant: str = "μ"
+    options: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
 class Observed(Protocol):
@@ -48,62 +84,110 @@ class Observed(Protocol):
         """For each of `actions`, what committing to it takes from a clairvoyant."""
 
 
-class Problem(Hashable, Protocol[Own]):
+class Problem(Generic[Own]):
+    """A problem. It must name its environment and work out its `bounds`; the rest is optional."""
+
     name: str
-    """As instances and policies give it in their `problem`."""
+    """As its entry point has it, and as instances and policies give it in their `problem`."""
     title: str
     """Its instances, in a message."""
-    policy_group: str
-    """The entry points of its policies."""
-    env: type[QueryCommitEnv]
+    env: type[Environment]
     env_id: str
     """Of the environment that takes any of its instances."""
-    rules: Rules
-    bound_counts: tuple[str, ...]
+    policy_group: str
+    """The entry points of its policies."""
+    observation_keys: frozenset[str]
+    """Those that all its observations have."""
+    small: Mapping[str, Any] = {}
+    """Options of that environment under which exact policies can play too."""
+    bound_counts: tuple[str, ...] = ()
     """What `bounds` counts, in its rows after the first."""
+    bound_kinds: Mapping[str, FurtherBound] = {}
+    """Those that `further_bounds` may give."""
+    headings: Mapping[str, tuple[str, int]] = {"queries": ("queries", 1)}
+    """For each of the `measures`, its heading in a table and its decimals."""
+
+    @property
+    def rules(self) -> Rules:
+        return self.env.simulation.episodes.rules
 
     # Drawing and playing.
-    def scenarios(self, instance: Own, seed: int, episodes: range) -> NDArray[np.bool_]: ...
+    def scenarios(self, instance: Own, seed: int, episodes: range) -> NDArray[np.bool_]:
+        """Which edges exist in the harness's episodes, one row each."""
+        return independent_scenarios(instance, seed, episodes)
 
     def episodes(
-        self, instance: Own, count: int, capacity: int | None, auto_pendant: bool
-    ) -> Episodes: ...
+        self, instance: Own, count: int = 1, capacity: int | None = None, auto_pendant: bool = False
+    ) -> Episodes:
+        if auto_pendant:
+            self.refuse_auto_pendant(instance)
+        return self.env.simulation.episodes(instance, count, capacity)
 
-    def refuse_auto_pendant(self, instance: Own) -> None: ...
+    def refuse_auto_pendant(self, instance: Own) -> None:
+        self.env.simulation.refuse_auto_pendant(instance.variants)
 
-    def observed(self, observation: Observation) -> Observed: ...
+    def after_pendants(self, policy: CompiledPolicy) -> CompiledPolicy:
+        """The policy under `auto_pendant`, where that is not refused."""
+        raise NotImplementedError
+
+    def observed(self, observation: Observation) -> Observed:
+        raise InputError(f"the state of {self.title} cannot be rebuilt from an observation")
 
     def replayed(self, instance: Own, log: Sequence[Entry]) -> Episode:
         """The episode after the logged queries, each checked against those before it."""
+        raise InputError(f"there is no reader for logs of {self.title}")
 
     def remainder(self, episode: Episode) -> tuple[Own, Actions]:
-        """What is left as an instance, and the episode's action for each of its own."""
+        """What is left of a `replayed` episode, and the episode's action for each of its own."""
+        raise NotImplementedError
 
     # Bounding.
     def bounds(self, instance: Own, seed: int, episodes: range) -> Floats:
         """The clairvoyant's value in each episode, and a row for each of `bound_counts`."""
+        raise NotImplementedError
 
     def best_possible(self, instance: Own) -> dict[str, float]:
         """`max_matching`, the value if every edge exists, and whatever qualifies it."""
+        raise NotImplementedError
+
+    def further_bounds(
+        self, instances: Sequence[Own], seed: int, episodes: int, workers: int
+    ) -> list[Bounds]:
+        """Each instance's, with the same keys for all."""
+        return [{} for _ in instances]
 
     def value_range(self, instance: Own) -> tuple[float, bool]:
         """A limit on any episode's value, and whether the bound's variance is below its mean."""
+        return self.best_possible(instance)["max_matching"], False
 
     # Describing.
-    def unit(self, instances: Sequence[Own]) -> str: ...
+    def unit(self, instances: Sequence[Own]) -> str:
+        return "weight" if any("weights" in each.variants for each in instances) else "matches"
 
-    def describe(self, instance: Own) -> dict[str, Any]:
+    def describe(self, instance: Own) -> Document:
         """Its sizes, for the JSON."""
+        return {"nodes": instance.num_nodes, "edges": instance.num_edges}
+
+    def size_text(self, described: Document) -> str:
+        return f"{counted(described['nodes'], 'node')}, {counted(described['edges'], 'edge')}"
+
+    def wording(self, result: Document) -> Wording:
+        return Wording(f"total of its {result['unit']}")
 
     def measures(self, instance: Own) -> tuple[str, ...]:
         """Those of the rules' series, after the value, that mean something on it."""
+        return self.rules.series[1:]
 
-    def record(self, instance: Own) -> dict[str, Any]:
-        """What a replay needs of it, beyond its labels, ends and probabilities."""
+    def record(self, instance: Own) -> Document | None:
+        """What a report's replay needs beyond labels, ends and probabilities, or None for none."""
+        return None
 
-    def restore(self, labels: tuple[Any, ...], recorded: dict[str, Any]) -> Own: ...
+    def restore(self, labels: tuple[Any, ...], recorded: Document) -> Own:
+        raise NotImplementedError
 
-    def default_policies(self, instances: Sequence[Own]) -> list[str]: ...
+    def default_policies(self, instances: Sequence[Own]) -> list[str]:
+        return []
 
     def best_heuristic(self, instance: Own) -> str:
         """By its value on the suites. It needs nothing installed or trained."""
+        raise InputError(f"name a policy for {self.title}")

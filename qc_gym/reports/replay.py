@@ -11,7 +11,7 @@ from qc_gym.engine.episode import Episode, Status
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.envs import viewer
 from qc_gym.errors import printable, unknown
-from qc_gym.problems.registry import PROBLEMS, TWO_WAY
+from qc_gym.problems.registry import FIRST, problem_named
 
 _MOST_FRAMES = 120
 
@@ -23,7 +23,8 @@ class Replay:
         self.labels = [printable(label) for label in recorded["labels"]]
         # Two labels can share their text, as 1 and "1" do.
         distinct = len(set(self.labels)) == len(self.labels)
-        self._problem = PROBLEMS[recorded.get("problem", TWO_WAY.name)]
+        self._problem = problem_named(recorded.get("problem", FIRST))
+        self._picture = self._problem.env.picture
         labels = tuple(self.labels if distinct else range(len(self.labels)))
         self.instance: AnyInstance = self._problem.restore(labels, recorded)
         self.exists = [bool(each) for each in recorded["exists"]]
@@ -32,7 +33,7 @@ class Replay:
 
     def _steps(self, policy: str) -> Iterator[Episode]:
         """The episode before any query, and then after each."""
-        episode = Episode(self._problem.episodes(self.instance, 1, None, False))
+        episode = Episode(self._problem.episodes(self.instance))
         episode.reset()
         yield episode
         for action in self.queries[policy]:
@@ -57,8 +58,8 @@ class Replay:
             "labels": self.labels,
             "positions": self.positions.round(4).tolist(),
             "ends": instance.ends.tolist(),
-            "directed": instance.directed,
-            "altruist": instance.altruist.astype(int).tolist(),
+            **{key: getattr(self._picture, key) for key in ("arrows", "joiner", "chained")},
+            "squares": self._picture.squares(instance).astype(int).tolist(),
             "weight": None if instance.weight is None else instance.weight.tolist(),
             "exists": [int(each) for each in self.exists],
             "policies": [self._course(name) for name in policies],
@@ -82,7 +83,7 @@ class Replay:
             axes = canvas.figure.add_axes((0.02, 0.09, 0.96, 0.82))
             for step, episode in enumerate(self._steps(name)):
                 if step in shown:
-                    viewer.draw(axes, self.instance, episode.status(), self.positions)
+                    self._picture.draw(axes, self.instance, episode.status(), self.positions)
                     axes.set_title(self._caption(name, episode), size=11, parse_math=False)
                     canvas.draw()
                     frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
@@ -102,6 +103,6 @@ class Replay:
             return f"{printable(policy)}: before any query"
         edges = self.instance.edges_of(episode.queries[-1])
         nodes = [self.instance.ends[edges[0], 0], *self.instance.ends[edges, 1]]
-        along = f" {viewer.joiner(self.instance)} ".join(self.labels[node][:12] for node in nodes)
+        along = f" {self._picture.joiner} ".join(self.labels[node][:12] for node in nodes)
         outcome = "matched" if all(self.exists[edge] for edge in edges) else "failed"
         return f"{printable(policy)}, query {len(episode.queries)}: {along} {outcome}"

@@ -3,26 +3,11 @@
 import dataclasses
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from qc_gym.errors import counted, printable
-
-Document = dict[str, Any]
-
-
-class FurtherBound(NamedTuple):
-    """A bound that a result may hold besides the clairvoyant's."""
-
-    symbol: str
-    meaning: str
-    prefix: str  # of each policy's ratio and gap to it
-    exact: bool
-
-
-FURTHER_BOUNDS = {
-    "linear_program": FurtherBound("LP", "the linear-programming bound", "lp_", exact=True),
-    "decomposition": FurtherBound("DB", "the decomposition bound", "decomposition_", exact=False),
-}
+from qc_gym.problems.protocol import Document
+from qc_gym.problems.registry import FIRST, problem_named
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,20 +58,9 @@ class Table:
         ]
 
 
-MEASURES = {
-    "queries": ("queries", 1),
-    "arcs_tested": ("arcs tested", 1),
-    "sensitised": ("cPRA ≥ 80%", 2),
-}
-"""What is counted beside the value, by JSON key: its heading and its decimals."""
-
-
-def size_text(instance: Document) -> str:
-    if "arcs" not in instance:
-        return f"{counted(instance['nodes'], 'node')}, {counted(instance['edges'], 'edge')}"
-    sizes = {"pair": instance["nodes"] - instance["altruists"], "altruist": instance["altruists"]}
-    sizes |= {"arc": instance["arcs"], "cycle": instance["cycles"]}
-    return ", ".join(counted(count, what) for what, count in sizes.items())
+def _unnamed_problem(document: Document) -> str:
+    """Release 0.1 had two problems, and its results do not say which."""
+    return "exchange" if document.get("unit") == "transplants" else FIRST
 
 
 class Summary:
@@ -99,23 +73,21 @@ class Summary:
         self.policies: dict[str, Document] = dict(
             sorted(document["summary"].items(), key=lambda item: -item[1]["mean"])
         )
-        self.weighted = any("weights" in each["variants"] for each in self.instances)
-        self.mu = "μw" if self.weighted else "μ"
+        self.problem = problem_named(document.get("problem") or _unnamed_problem(document))
+        self.wording, self.edge = self.problem.wording(document), self.problem.env.picture.edge
+        self.mu = self.wording.clairvoyant
         self.clairvoyant = f"E[{self.mu}]"
-        self.tighter = FURTHER_BOUNDS.get(self.bounds["tightest"])
+        kinds = self.problem.bound_kinds
+        self.further = {key: kind for key, kind in kinds.items() if key in self.bounds}
+        self.tighter = self.further.get(self.bounds["tightest"])
         self.bound = self.tighter.symbol if self.tighter else self.clairvoyant
         prefix = self.tighter.prefix if self.tighter else ""
         self.ratio_key, self.gap_key = f"{prefix}ratio", f"{prefix}gap"
-        self.options = ["auto_pendant"] if document.get("auto_pendant") else []
-        for key, what in (("cycle_cap", "cycles"), ("chain_cap", "chains")):
-            if len(caps := {each.get(key) for each in self.instances}) == 1 and None not in caps:
-                self.options.append(
-                    f"{what} of up to {cap}" if (cap := caps.pop()) else f"no {what}"
-                )
-        self.in_transplants = document.get("unit") == "transplants"
-        self.edges = "arcs" if self.in_transplants else "edges"
+        self.options = ["auto_pendant"] * bool(document.get("auto_pendant")) + [
+            *self.wording.options
+        ]
         some = next(iter(self.policies.values()), {})
-        self.measures = {key: how for key, how in MEASURES.items() if key in some}
+        self.measures = {key: how for key, how in self.problem.headings.items() if key in some}
 
     @property
     def title(self) -> str:
@@ -130,7 +102,7 @@ class Summary:
         if others:
             size = f"{len(self.instances)} instances, {episodes} each"
         else:
-            size = f"{size_text(first)}, {episodes}"
+            size = f"{self.problem.size_text(first)}, {episodes}"
         variants = dict.fromkeys(name for each in self.instances for name in each["variants"])
         return ", ".join([size, f"seed {self.document['seed']}", *variants, *self.options])
 
@@ -145,10 +117,8 @@ class Summary:
         return f"{self.bound} has scenarios of its own." if apart else "Gaps are paired."
 
     @property
-    def pool_notes(self) -> list[str]:
-        notes = ["Values are in transplants to the pool's patients."] * self.in_transplants
-        if "sensitised" in self.measures:
-            notes[0] += " cPRA ≥ 80% counts those to highly sensitised ones."
+    def notes(self) -> list[str]:
+        notes = list(self.wording.notes)
         limited = "the clairvoyant reached its work limit, and its upper bound stands in."
         if unproven := self.bounds.get("unproven"):
             notes.append(f"In {counted(unproven, 'scenario')} {limited}")
@@ -165,20 +135,13 @@ class Summary:
 
         clairvoyant = str(Estimate.of(self.bounds["expected_max_matching"]))
         values = [(self.clairvoyant, clairvoyant, "knowing every outcome in advance")]
-        for key, bound in FURTHER_BOUNDS.items():
-            if key in self.bounds:
-                value = exact(key) if bound.exact else str(Estimate.of(self.bounds[key]))
-                values.append((bound.symbol, value, bound.meaning))
+        for key, bound in self.further.items():
+            value = exact(key) if bound.exact else str(Estimate.of(self.bounds[key]))
+            values.append((bound.symbol, value, bound.meaning))
         if "optimum" in self.bounds:
             values.append(("OPT", exact("optimum"), "the best that a policy can do"))
-        values.append(
-            (
-                f"{self.mu}(G)",
-                f"{self.bounds['max_matching']:.6g}",
-                f"if every {self.edges[:-1]} existed",
-            )
-        )
-        return values
+        most = f"{self.bounds['max_matching']:.6g}"
+        return [*values, (f"{self.mu}(G)", most, f"if every {self.edge} existed")]
 
     def difference(self, first: str, second: str) -> Estimate:
         for entry in self.document["summary_comparisons"]:
@@ -212,7 +175,7 @@ class Summary:
         def cell(entry: Document, exact: bool) -> Cell:
             return entry["mean"] if exact else Estimate.of(entry)
 
-        known = {key: (bound.symbol, bound.exact) for key, bound in FURTHER_BOUNDS.items()}
+        known = {key: (bound.symbol, bound.exact) for key, bound in self.further.items()}
         known["optimum"] = "OPT", True
         shown = {key: column for key, column in known.items() if key in self.bounds}
         rows: list[list[Cell]] = [
@@ -225,7 +188,7 @@ class Summary:
             for each in self.instances
         ]
         symbols = [symbol for symbol, _ in shown.values()]
-        header = ["instance", "nodes", self.edges, self.clairvoyant, *symbols, *self.policies]
+        header = ["instance", "nodes", f"{self.edge}s", self.clairvoyant, *symbols, *self.policies]
         return Table("instances", header, rows)
 
     def convergence(self) -> Table:

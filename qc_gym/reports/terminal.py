@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from qc_gym.errors import legible, printable
-from qc_gym.reports.tables import FURTHER_BOUNDS, Summary, size_text
-
-Document = dict[str, Any]
+from qc_gym.reports.tables import Document, Summary
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]], numbers: bool = True) -> str:
@@ -62,16 +60,13 @@ def result_text(document: Document) -> str:
     ]
     several = len(summary.instances) > 1
     facts = [f"{name} = {value}" for name, value, _ in summary.bound_values()]
-    lines = [", ".join([_title(document), *summary.options]), "   ".join(facts), ""]
+    lines = [", ".join([_title(summary), *summary.options]), "   ".join(facts), ""]
     lines += [table_text(header + ["could have won"] * split, rows), ""]
     lines.append(f"± is a 95% interval{', across instances' * several}. {summary.gap_note}")
-    lines += summary.pool_notes
-    if summary.weighted:
-        lines.append("μw is the weight of a maximum-weight matching.")
-    for key, further in FURTHER_BOUNDS.items():
-        if key in bounds:
-            tightest = ", here the tightest" * (further is summary.tighter)
-            lines.append(f"{further.symbol} is {further.meaning}{tightest}.")
+    lines += summary.notes
+    for further in summary.further.values():
+        tightest = ", here the tightest" * (further is summary.tighter)
+        lines.append(f"{further.symbol} is {further.meaning}{tightest}.")
     if split:
         price = estimate_text(bounds["price_of_committing"])
         lines.append(
@@ -80,13 +75,15 @@ def result_text(document: Document) -> str:
     return legible("\n".join(lines))
 
 
-def _title(document: Document) -> str:
+def _title(summary: Summary) -> str:
+    document = summary.document
     first, *others = document["instances"]
     episodes = f"{document['episodes']:,} episodes"
     if others:
         suite = f"{document['suite']}: " if document.get("suite") else ""
         return f"{suite}{1 + len(others)} instances, {episodes} each, seed {document['seed']}"
-    return f"{printable(first['name'])}: {size_text(first)}, {episodes}, seed {document['seed']}"
+    size = summary.problem.size_text(first)
+    return f"{printable(first['name'])}: {size}, {episodes}, seed {document['seed']}"
 
 
 @contextlib.contextmanager

@@ -10,12 +10,12 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import qc_gym
 from qc_gym import InputError, Instance
-from qc_gym.engine.episode import Episode
 from qc_gym.envs.wrappers import GraphObservation, MatrixObservation
 from qc_gym.generators import Kidney, Random
 from tests.cases import (
     GENERAL,
     TRIANGLE,
+    episode_on,
     first_legal,
     heaviest_matching,
     odd_cycles,
@@ -76,7 +76,7 @@ def test_observations_are_those_that_the_harness_shows(name):
     env.reset(seed=1)
     for _ in range(3):
         observation, _ = env.reset()
-        twin = Episode(env.unwrapped.instance, env.action_space.n)
+        twin = episode_on(env.unwrapped.instance, env.action_space.n)
         while not twin.done:
             assert data_equivalence(observation, twin.observation(), exact=True)
             assert (env.unwrapped.action_masks() == observation["action_mask"]).all()

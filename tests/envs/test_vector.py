@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import qc_gym
-from qc_gym.envs.vector import QueryCommitVectorEnv
+from qc_gym.problems.two_way.env import QueryCommitVectorEnv
 from tests.cases import TRIANGLE, odd_cycles
 
 CASES = [

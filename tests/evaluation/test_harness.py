@@ -7,10 +7,10 @@ from scipy import stats
 
 import qc_gym
 from qc_gym import InputError, Instance, PolicyError, Result, evaluate
-from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.bounds import bernstein_episodes, episodes_for, hoeffding_episodes
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Kidney, Random
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
 from tests.cases import GENERAL, PAPER, ROOT, TRIANGLE, first_legal
 
 POOL = Kidney(40)(0)

@@ -9,9 +9,8 @@ import qc_gym
 from baselines import Rollout
 from baselines.exact import Solver, policy_value
 from qc_gym import InputError, Instance, Lookahead
-from qc_gym.engine.episode import Episode
 from qc_gym.generators import Complete, Kidney, Random
-from tests.cases import exact_optimum, first_legal, heaviest_matching, realised
+from tests.cases import episode_on, exact_optimum, first_legal, heaviest_matching, realised
 
 ANY_GRAPH = "qc_gym/QueryCommit-v0"
 VARIANTS = [{}, {"weights": (1, 5)}, {"patience": 2}, {"weights": (1, 5), "patience": 2}]
@@ -20,7 +19,7 @@ APART = Instance.from_edges([(2 * at, 2 * at + 1, 0.5) for at in range(200)])
 
 def midway(instance, capacity=None):
     """After two failures, so that actions and the edges left are numbered differently."""
-    episode = Episode(instance, capacity)
+    episode = episode_on(instance, capacity)
     episode.query(0, exists=False)
     episode.query(instance.num_edges - 1, exists=False)
     return episode.observation()
@@ -160,7 +159,7 @@ def test_bad_input_says_why(attempt, cause):
 
 
 def test_with_no_edge_left_there_is_nothing_to_win():
-    observation = Episode(Instance.from_edges([])).observation()
+    observation = episode_on(Instance.from_edges([])).observation()
     ahead = Lookahead(observation)
     assert ahead.values(ahead.actions).shape == (0,)
     assert np.isnan(ahead.costs()).all()
@@ -206,7 +205,7 @@ def test_rollout_comes_between_its_base_and_the_optimum(options):
 
 def test_rollout_does_not_follow_noise_on_cliques():
     """There, any few good edges are level, and a lead of one standard error comes up often."""
-    states = [Episode(Complete(30)(seed)).observation() for seed in range(60)]
+    states = [episode_on(Complete(30)(seed)).observation() for seed in range(60)]
     searched = Rollout()
     assert sum(searched(each) != Lookahead(each).choice("minAvgDeg") for each in states) <= 3
 

@@ -6,25 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
-from qc_gym.engine.scenario import scenario_stream
+from qc_gym.engine.scenario import draw_edges, scenario_stream
 from qc_gym.engine.stream import Key, bits
 from qc_gym.instances.pool import Pool, State
 from qc_gym.instances.room import Room
 from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack
 from qc_gym.problems.exchange.packing.program import solve_program
 from qc_gym.problems.exchange.packing.relaxation import set_up
-from qc_gym.problems.exchange.residual import Residual, draw_arcs, residual_of
+from qc_gym.problems.exchange.residual import PoolResidual, residual_of
 
 
 @kernel
-def _branch(packer: Packer, residual: Residual, state: State, exists: NDArray[np.bool_]) -> bool:
+def _branch(
+    packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
+) -> bool:
     incumbent = packer.incumbent[0]
     incumbent.worth, incumbent.queries, incumbent.bound = 0.0, 0, np.inf
     return set_up(packer.lp, residual, state, exists, 0.0, np.uint64(0)) and pack(packer)
 
 
 def most_transplants(
-    packer: Packer, residual: Residual, state: State, exists: NDArray[np.bool_]
+    packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
 ) -> tuple[int, bool]:
     """From this state on, and whether it is proven. If it is not, it is an upper bound."""
     incumbent = packer.incumbent[0]
@@ -40,7 +42,7 @@ def most_transplants(
 @kernel
 def _branch_on_each(
     packer: Packer,
-    residual: Residual,
+    residual: PoolResidual,
     exists: NDArray[np.bool_],
     stream: Key,
     first: int,
@@ -48,7 +50,7 @@ def _branch_on_each(
 ) -> int:
     """Stop at a scenario that is left unproven. Returns how many came before it."""
     for episode in range(len(values)):
-        draw_arcs(residual.start.arc_probability, exists, bits(stream, first + episode))
+        draw_edges(residual.start.arc_probability, exists, bits(stream, first + episode))
         if not _branch(packer, residual, residual.start, exists):
             return episode
         values[episode] = packer.incumbent[0].worth
@@ -77,7 +79,7 @@ def best_possible(pool: Pool) -> tuple[int, bool]:
 
 @kernel
 def _average(
-    packer: Packer, residual: Residual, exists: NDArray[np.bool_], unknown: Any, first: int
+    packer: Packer, residual: PoolResidual, exists: NDArray[np.bool_], unknown: Any, first: int
 ) -> tuple[int, float, float]:
     """Go through subsets of `unknown` up to an unproven one. Gives it, the sum, and its chance."""
     total = 0.0

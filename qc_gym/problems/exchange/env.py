@@ -2,13 +2,16 @@
 
 from typing import Any
 
-from qc_gym.envs.env import QueryCommitEnv
-from qc_gym.envs.vector import QueryCommitVectorEnv
+import gymnasium as gym
+
+from qc_gym.envs.env import Environment
+from qc_gym.envs.vector import VectorEnvironment
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange.simulation import PoolSimulator
+from qc_gym.problems.exchange.picture import PoolPicture
+from qc_gym.problems.exchange.simulation import PoolSimulation
 
 
-class ExchangeEnv(QueryCommitEnv):
+class ExchangeEnv(Environment):
     """Test a pool's cycles, and the links of its altruists' chains. What passes goes ahead.
 
     - **Observation:** for each query `action_mask`, `probability` and `query_arcs`; for each arc
@@ -31,7 +34,7 @@ class ExchangeEnv(QueryCommitEnv):
         **options: the generator's settings, or `cycle_cap` and `chain_cap` for given pools.
     """
 
-    simulation = PoolSimulator
+    simulation, picture = PoolSimulation, PoolPicture()
 
     @property
     def room(self) -> Room:
@@ -39,7 +42,14 @@ class ExchangeEnv(QueryCommitEnv):
         return simulator.room
 
 
-class ExchangeVectorEnv(QueryCommitVectorEnv):
-    """`num_envs` copies of `ExchangeEnv`, with the options of `QueryCommitVectorEnv`."""
+class ExchangeVectorEnv(VectorEnvironment):
+    """`num_envs` copies of `ExchangeEnv`, with the options of `VectorEnvironment` too."""
 
-    simulation = PoolSimulator
+    single = ExchangeEnv
+
+
+gym.register(
+    "qc_gym/Exchange-v0",
+    f"{__name__}:ExchangeEnv",
+    vector_entry_point=f"{__name__}:ExchangeVectorEnv",
+)

@@ -7,25 +7,11 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import Episodes, Status
-from qc_gym.errors import InputError
 from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.policy import Observation
-from qc_gym.problems.exchange.residual import RULES, Residual, residual_of
-
-
-def shown(residual: Residual) -> Observation:
-    """The observation of a residual, or of a stack of them, as views of its arrays."""
-    return {
-        "action_mask": residual.alive,
-        "probability": residual.shown_probability,
-        "query_arcs": residual.query_arcs.reshape(*residual.alive.shape[:-1], -1),
-        "arc_source": residual.graph.source,
-        "arc_target": residual.graph.target,
-        "arc_probability": residual.shown_arc_probability,
-        "free": residual.now.free,
-        "tips": residual.now.tips,
-    }
+from qc_gym.problems.exchange.residual import PoolResidual, residual_of
+from qc_gym.problems.exchange.rules import RULES
 
 
 def observation_space(room: Room) -> spaces.Dict:
@@ -44,11 +30,6 @@ def observation_space(room: Room) -> spaces.Dict:
     )
 
 
-def refuse_auto_pendant(wanted: object) -> None:
-    if wanted:
-        raise InputError("auto_pendant rests on Lemma 1, which does not hold for cycles and chains")
-
-
 class PoolEpisodes(Episodes):
     rules = RULES
 
@@ -57,16 +38,25 @@ class PoolEpisodes(Episodes):
     ) -> None:
         self._pool, self._room = pool, room or Room.of(pool)
         super().__init__(pool, count, capacity or self._room.actions)
-        self._shown = shown(self.residuals)
 
-    def _new_residual(self) -> Residual:
+    def _new_residual(self) -> PoolResidual:
         return residual_of(self._pool, self._room._replace(actions=self.capacity))
 
     def unfinished(self) -> NDArray[np.int64]:
         return np.flatnonzero(self.tally["legal"])
 
-    def observations(self, rows: Any) -> Observation:
-        return {key: array.take(rows, axis=0) for key, array in self._shown.items()}
+    @staticmethod
+    def shown(residual: PoolResidual) -> Observation:
+        return {
+            "action_mask": residual.alive,
+            "probability": residual.shown_probability,
+            "query_arcs": residual.query_arcs.reshape(*residual.alive.shape[:-1], -1),
+            "arc_source": residual.graph.source,
+            "arc_target": residual.graph.target,
+            "arc_probability": residual.shown_arc_probability,
+            "free": residual.now.free,
+            "tips": residual.now.tips,
+        }
 
     @staticmethod
     def status(residual: Any) -> NDArray[np.int8]:

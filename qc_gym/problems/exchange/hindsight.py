@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
+from qc_gym.engine.scenario import draw_edges
 from qc_gym.engine.stream import Key, bits
 from qc_gym.problems.exchange.packing.relaxation import Relaxation, best_path_value, set_up, solve
-from qc_gym.problems.exchange.residual import Residual, draw_arcs
+from qc_gym.problems.exchange.residual import PoolResidual
 
 Floats = NDArray[np.float64]
 
@@ -19,7 +20,7 @@ Floats = NDArray[np.float64]
 @kernel
 def add_costs(
     lp: Relaxation,
-    residual: Residual,
+    residual: PoolResidual,
     exists: NDArray[np.bool_],
     key: Key,
     first: int,
@@ -32,7 +33,7 @@ def add_costs(
     """
     tally, now, row = residual.tally[0], residual.now, lp.columns.row
     for scenario in range(first, stop):
-        draw_arcs(now.arc_probability, exists[: tally.arcs], bits(key, scenario))
+        draw_edges(now.arc_probability, exists[: tally.arcs], bits(key, scenario))
         if not set_up(lp, residual, now, exists, 0.0, bits(bits(key, scenario), 2**41)):
             raise ValueError("the pool has too many nodes")
         solve(lp)

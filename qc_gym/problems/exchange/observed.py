@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.scenario import scenario_stream
-from qc_gym.engine.stream import Key, subkey
+from qc_gym.engine.scenario import independent_scenarios, scenario_stream
+from qc_gym.engine.stream import Key
 from qc_gym.errors import InputError
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
 from qc_gym.instances.pool import Pool, State
@@ -17,8 +17,7 @@ from qc_gym.problems.exchange.episodes import PoolEpisodes
 from qc_gym.problems.exchange.hindsight import add_costs
 from qc_gym.problems.exchange.packing.relaxation import new_relaxation, refuse_too_large
 from qc_gym.problems.exchange.residual import (
-    Residual,
-    draw_arcs,
+    PoolResidual,
     load_arcs,
     new_residual,
     residual_of,
@@ -32,15 +31,6 @@ _BY_LENGTH = (
     ("free", "tips"),
     ("query_arcs",),
 )
-
-
-def draw_scenarios(pool: Pool, seed: int, episodes: range) -> NDArray[np.bool_]:
-    """Which arcs exist, one row an episode."""
-    exists, stream = np.zeros((len(episodes), pool.num_arcs), np.bool_), scenario_stream(seed, pool)
-    chance = pool.probability.copy()
-    for row, episode in zip(exists, episodes, strict=True):
-        draw_arcs(chance, row, subkey(stream, episode))
-    return exists
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,7 +75,7 @@ class ObservedPool:
 
     def scenarios(self, seed: int, numbers: range) -> NDArray[np.bool_]:
         exists = np.zeros((len(numbers), self.room.arcs), np.bool_)
-        exists[:, : self.instance.num_arcs] = draw_scenarios(self.instance, seed, numbers)
+        exists[:, : self.instance.num_arcs] = independent_scenarios(self.instance, seed, numbers)
         return exists
 
     def costs(self, seed: int, numbers: range) -> NDArray[np.float64]:
@@ -122,7 +112,7 @@ def _arcs_of(shown: Observation, room: Room) -> tuple[Indices, State, int]:
     return ends, state, 2 + sum(int(column.max() >= 0) for column in columns)
 
 
-def _load(residual: Residual, shown: Observation, room: Room) -> None:
+def _load(residual: PoolResidual, shown: Observation, room: Room) -> None:
     ends, state, cycle_cap = _arcs_of(shown, room)
     fits = load_arcs(residual, ends, state, None, cycle_cap)
     restart(residual)

@@ -1,77 +1,39 @@
 """Kidney exchange with cycles and chains: a pool, and its transplants."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from qc_gym.engine.episode import Episode, Episodes
-from qc_gym.envs.env import QueryCommitEnv
-from qc_gym.errors import InputError
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.query_log import Entry
+from qc_gym.engine.episode import Episode
+from qc_gym.errors import counted
 from qc_gym.instances.pool import Pool, State
+from qc_gym.instances.room import Room
 from qc_gym.problems.exchange import clairvoyant
 from qc_gym.problems.exchange.env import ExchangeEnv
-from qc_gym.problems.exchange.episodes import PoolEpisodes, refuse_auto_pendant
-from qc_gym.problems.exchange.observed import ObservedPool, draw_scenarios
-from qc_gym.problems.exchange.residual import RULES
-from qc_gym.problems.log_names import Names
-from qc_gym.problems.protocol import Actions, Floats
+from qc_gym.problems.exchange.episodes import observation_space
+from qc_gym.problems.exchange.log import replayed
+from qc_gym.problems.exchange.observed import ObservedPool
+from qc_gym.problems.protocol import Actions, Document, Floats, Problem, Wording
 
 POOL_POLICIES = ("maxP", "longest", "minAvgDeg", "clearing", "failureAware", "replan")
-_TOGETHER = "List all the arcs of a cycle on rows together, those already known too"
 
 
-class Exchanges:
+class Exchanges(Problem[Pool]):
     name, title = Pool.problem, "pools with cycles and chains"
     policy_group = "qc_gym.exchange_policies"
-    env: type[QueryCommitEnv] = ExchangeEnv
-    env_id = "qc_gym/Exchange-v0"
-    rules = RULES
-    bound_counts: tuple[str, ...] = ("unproven",)
+    env, env_id = ExchangeEnv, Pool.env_id
+    observation_keys = frozenset(observation_space(Room(1, 1, 1, 2)))
+    small: Mapping[str, Any] = {"pairs": 8, "altruists": 1}
+    bound_counts = ("unproven",)
+    headings: Mapping[str, tuple[str, int]] = {
+        **Problem.headings,
+        "arcs_tested": ("arcs tested", 1),
+        "sensitised": ("cPRA ≥ 80%", 2),
+    }
 
     observed = staticmethod(ObservedPool.of)
-
-    def scenarios(self, instance: Pool, seed: int, episodes: range) -> Any:
-        return draw_scenarios(instance, seed, episodes)
-
-    def episodes(
-        self, instance: Pool, count: int, capacity: int | None, auto_pendant: bool
-    ) -> Episodes:
-        refuse_auto_pendant(auto_pendant)
-        return PoolEpisodes(instance, count, capacity)
-
-    def refuse_auto_pendant(self, instance: Pool) -> None:
-        refuse_auto_pendant(True)
-
-    def replayed(self, instance: Pool, log: Sequence[Entry]) -> Episode:
-        """A row from a tip is a link. Other rows gather until they close a cycle."""
-        episode, names = Episode(PoolEpisodes(instance, 1)), Names(instance)
-        episode.reset()
-        now = episode.residual.now
-        known: dict[int, Entry] = {}
-        gathered: dict[int, Entry] = {}
-        for entry in log:
-            arc = names.edge(entry)
-            names.refuse_impossible(entry, arc, known.get(arc))
-            if now.arc_probability[arc] == 0:
-                cause = _why_gone(episode, arc, known.get(arc))
-                raise InputError(f"{names.subject(entry)} cannot be queried: {cause}")
-            ends = instance.ends[[*gathered, arc]]
-            from_tip = now.tips[instance.ends[arc, 0]] > 0
-            if gathered and (from_tip or any(len(set(side)) < len(ends) for side in ends.T)):
-                raise _no_query(names, instance, gathered)
-            known[arc] = gathered[arc] = entry
-            action = instance.num_cycles + arc if from_tip else _cycle_of(instance, [*gathered])
-            if action is not None:
-                episode.query(action, [known[each].exists for each in instance.edges_of(action)])
-                gathered = {}
-            elif len(gathered) == instance.cycle_cap:
-                raise _no_query(names, instance, gathered)
-        if gathered:
-            raise _no_query(names, instance, gathered)
-        return episode
+    replayed = staticmethod(replayed)
 
     def remainder(self, episode: Episode) -> tuple[Pool, Actions]:
         pool: Any = episode.instance
@@ -85,13 +47,10 @@ class Exchanges:
         most, proven = clairvoyant.best_possible(instance)
         return {"max_matching": most, "max_matching_unproven": int(not proven)}
 
-    def value_range(self, instance: Pool) -> tuple[float, bool]:
-        return clairvoyant.best_possible(instance)[0], False
-
     def unit(self, instances: Sequence[Pool]) -> str:
         return "transplants"
 
-    def describe(self, instance: Pool) -> dict[str, Any]:
+    def describe(self, instance: Pool) -> Document:
         return {
             "nodes": instance.num_nodes,
             "edges": instance.num_arcs,
@@ -102,14 +61,29 @@ class Exchanges:
             "chain_cap": instance.chain_cap,
         }
 
-    def measures(self, instance: Pool) -> tuple[str, ...]:
-        return RULES.series[1:-1] if instance.pra is None else RULES.series[1:]
+    def size_text(self, described: Document) -> str:
+        altruists = described["altruists"]
+        sizes = {"pair": described["nodes"] - altruists, "altruist": altruists}
+        sizes |= {"arc": described["arcs"], "cycle": described["cycles"]}
+        return ", ".join(counted(count, what) for what, count in sizes.items())
 
-    def record(self, instance: Pool) -> dict[str, Any]:
+    def wording(self, result: Document) -> Wording:
+        options, note = [], "Values are in transplants to the pool's patients."
+        for key, what in (("cycle_cap", "cycles"), ("chain_cap", "chains")):
+            if len(caps := {each[key] for each in result["instances"]}) == 1:
+                options.append(f"{what} of up to {cap}" if (cap := caps.pop()) else f"no {what}")
+        if any("sensitised" in each for each in result["summary"].values()):
+            note += " cPRA ≥ 80% counts those to highly sensitised ones."
+        return Wording("number of its transplants", options=options, notes=[note])
+
+    def measures(self, instance: Pool) -> tuple[str, ...]:
+        return self.rules.series[1:-1] if instance.pra is None else self.rules.series[1:]
+
+    def record(self, instance: Pool) -> Document:
         caps = {"cycle_cap": instance.cycle_cap, "chain_cap": instance.chain_cap}
         return {"altruist": instance.altruist.tolist(), **caps}
 
-    def restore(self, labels: tuple[Any, ...], recorded: dict[str, Any]) -> Pool:
+    def restore(self, labels: tuple[Any, ...], recorded: Document) -> Pool:
         keys = ("ends", "probability", "altruist", "cycle_cap", "chain_cap", "name")
         return Pool(labels, *(recorded[key] for key in keys))
 
@@ -120,27 +94,4 @@ class Exchanges:
         return "scaling"
 
 
-def _cycle_of(pool: Pool, arcs: list[int]) -> int | None:
-    """The action of the cycle that has just these arcs."""
-    if set(pool.ends[arcs, 0]) != set(pool.ends[arcs, 1]):
-        return None
-    among = np.flatnonzero(np.isin(pool.cycles[:, 0], arcs)).tolist()
-    return next((each for each in among if {*pool.edges_of(each)} == {*arcs}), None)
-
-
-def _no_query(names: Names, pool: Pool, gathered: dict[int, Entry]) -> InputError:
-    return InputError(
-        f"{names.subject(next(iter(gathered.values())))} is not from a chain's tip, and with the"
-        f" rows after it makes no cycle of up to {pool.cycle_cap} pairs. {_TOGETHER}"
-    )
-
-
-def _why_gone(episode: Episode, arc: int, earlier: Entry | None) -> str:
-    if earlier and not earlier.exists:
-        return f"it failed at {earlier.place}"
-    donor, patient = episode.instance.edge_labels(arc)
-    if not episode.residual.now.free[episode.instance.ends[arc, 1]]:
-        return (
-            f"{quoted(patient)} has received already. List the queries in the order they were made"
-        )
-    return f"{quoted(donor)} has given already, or is past the cap on chains"
+EXCHANGE = Exchanges()

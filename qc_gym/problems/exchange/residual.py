@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.episode import Status
-from qc_gym.engine.rules import Rules
-from qc_gym.engine.scenario import Scenario
-from qc_gym.engine.stream import Key, uniform
+from qc_gym.engine.units import UNIT, in_units
 from qc_gym.instances.cycles import (
     Digraph,
     Indices,
@@ -22,7 +20,6 @@ from qc_gym.instances.cycles import (
 )
 from qc_gym.instances.pool import HIGHLY_SENSITISED, Pool, State
 from qc_gym.instances.room import Room
-from qc_gym.problems.two_way.residual import UNIT, in_units
 
 TALLY = np.dtype(
     [
@@ -44,12 +41,15 @@ IN_CYCLE, IN_CHAIN = Status.MATCHED.value, Status.CHAINED.value
 _LEAST_SHOWN = float(np.finfo(np.float32).tiny)
 
 
-class Residual(NamedTuple):
-    """A pool in the middle of an episode. A compiled score may read the first five fields."""
+class PoolResidual(NamedTuple):
+    """A pool in the middle of an episode. A compiled score may read the first six fields."""
 
     probability: NDArray[np.float64]
     """Each query's chance of success; 0 unless it is legal."""
     transplants: NDArray[np.int8]
+    """Each query's length: the arcs that it tests, and the patients that it serves."""
+    reward: NDArray[np.float64]
+    """What each query pays if it passes."""
     patients: Indices
     """Those that each query serves, in its first `transplants` columns."""
     query_arcs: Indices
@@ -70,15 +70,16 @@ class Residual(NamedTuple):
     shown_arc_probability: NDArray[np.float32]
 
 
-def new_residual(room: Room) -> Residual:
+def new_residual(room: Room) -> PoolResidual:
     actions, arcs, nodes, width = room
 
     def new_state() -> State:
         return State(np.zeros(arcs), np.zeros(nodes, np.int8), np.zeros(nodes, np.int32))
 
-    return Residual(
+    return PoolResidual(
         probability=np.zeros(actions),
         transplants=np.zeros(actions, np.int8),
+        reward=np.zeros(actions),
         patients=np.zeros((actions, width), np.int32),
         query_arcs=np.full((actions, width), -1, np.int32),
         alive=np.zeros(actions, np.int8),
@@ -96,7 +97,9 @@ def new_residual(room: Room) -> Residual:
     )
 
 
-def load_arcs(residual: Residual, ends: Indices, start: State, pra: Any, cycle_cap: int) -> bool:
+def load_arcs(
+    residual: PoolResidual, ends: Indices, start: State, pra: Any, cycle_cap: int
+) -> bool:
     """Put a pool in the arrays, or none if it does not fit. `restart` makes it ready to play."""
     arcs, nodes = len(ends), len(start.free)
     room = len(residual.outcome), len(residual.sensitised), residual.query_arcs.shape[1]
@@ -110,7 +113,7 @@ def load_arcs(residual: Residual, ends: Indices, start: State, pra: Any, cycle_c
     return _list_queries(residual, nodes, arcs, cycle_cap)
 
 
-def residual_of(pool: Pool, room: Room | None = None) -> Residual:
+def residual_of(pool: Pool, room: Room | None = None) -> PoolResidual:
     """The pool before any query."""
     residual = new_residual(room or Room.of(pool))
     if not load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap):
@@ -120,7 +123,7 @@ def residual_of(pool: Pool, room: Room | None = None) -> Residual:
 
 
 @kernel
-def _list_queries(residual: Residual, nodes: int, arcs: int, cycle_cap: int) -> bool:
+def _list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int) -> bool:
     tally, query_arcs = residual.tally[0], residual.query_arcs
     cycles = find_cycles(residual.graph, arcs, cycle_cap, query_arcs, len(query_arcs))
     fits = cycles + arcs <= len(query_arcs)
@@ -134,13 +137,13 @@ def _list_queries(residual: Residual, nodes: int, arcs: int, cycle_cap: int) -> 
             arc = query_arcs[action, place]
             residual.patients[action, place] = residual.graph.target[arc] if arc >= 0 else -1
             length += arc >= 0
-        residual.transplants[action] = length
+        residual.transplants[action] = residual.reward[action] = length
     fill_lists(residual.through, query_arcs, tally.cycles)
     return fits
 
 
 @inlined
-def _set_chance(residual: Residual, action: int, chance: float, legal: bool) -> None:
+def _set_chance(residual: PoolResidual, action: int, chance: float, legal: bool) -> None:
     units = in_units(chance)
     change = units - in_units(residual.probability[action])
     for place in range(residual.patients.shape[1]):
@@ -151,7 +154,7 @@ def _set_chance(residual: Residual, action: int, chance: float, legal: bool) -> 
 
 
 @inlined
-def _update(residual: Residual, action: int) -> None:
+def _update(residual: PoolResidual, action: int) -> None:
     """Bring a query in line with its arcs. A link must start from a tip."""
     chance, legal = 1.0, True
     for place in range(residual.transplants[action]):
@@ -161,7 +164,7 @@ def _update(residual: Residual, action: int) -> None:
 
 
 @kernel
-def restart(residual: Residual) -> None:
+def restart(residual: PoolResidual) -> None:
     """Undo every query."""
     tally, start, now = residual.tally[0], residual.start, residual.now
     tally.legal = tally.queries = tally.failures = tally.arcs_tested = tally.sensitised = 0
@@ -182,7 +185,7 @@ def restart(residual: Residual) -> None:
 
 
 @inlined
-def _set_arc(residual: Residual, arc: int, probability: float) -> None:
+def _set_arc(residual: PoolResidual, arc: int, probability: float) -> None:
     """The arc is now known to exist, or can no longer be used."""
     if residual.now.arc_probability[arc] in (0.0, probability):
         return
@@ -195,13 +198,13 @@ def _set_arc(residual: Residual, arc: int, probability: float) -> None:
 
 
 @inlined
-def _drop(residual: Residual, arcs: Lists, node: int) -> None:
+def _drop(residual: PoolResidual, arcs: Lists, node: int) -> None:
     for at in span(arcs, node):
         _set_arc(residual, arcs.items[at], 0.0)
 
 
 @kernel
-def query(residual: Residual, action: int, exists: NDArray[np.bool_]) -> bool:
+def query(residual: PoolResidual, action: int, exists: NDArray[np.bool_]) -> bool:
     """Make a legal query, reading `exists` at its own arcs alone. Returns whether it passed."""
     tally, graph, now = residual.tally[0], residual.graph, residual.now
     residual.queried[tally.queries] = action
@@ -212,6 +215,7 @@ def query(residual: Residual, action: int, exists: NDArray[np.bool_]) -> bool:
         tally.arcs_tested += residual.outcome[arc] == UNTESTED
         passed &= exists[arc]
     tally.failures += not passed
+    tally.value += residual.reward[action] * passed
     for place in range(residual.transplants[action]):
         arc = residual.query_arcs[action, place]
         if not passed:
@@ -220,7 +224,6 @@ def query(residual: Residual, action: int, exists: NDArray[np.bool_]) -> bool:
             continue
         donor, patient = graph.source[arc], graph.target[arc]
         residual.outcome[arc] = IN_CYCLE if action < tally.cycles else IN_CHAIN
-        tally.value += 1
         tally.sensitised += residual.sensitised[patient]
         gifts = max(now.tips[donor] - 1, 0)
         now.tips[donor], now.tips[patient], now.free[patient] = 0, gifts, 0
@@ -235,41 +238,8 @@ def query(residual: Residual, action: int, exists: NDArray[np.bool_]) -> bool:
 
 
 @inlined
-def patient_load(residual: Residual, patient: int) -> float:
+def patient_load(residual: PoolResidual, patient: int) -> float:
     """The sum of the chances of the legal queries that serve this patient."""
     if not 0 <= patient < residual.tally[0].nodes:
         raise IndexError("there is no node of that index")
     return residual.loads[patient] / UNIT
-
-
-@kernel
-def draw_arcs(probability: NDArray[np.float64], exists: NDArray[np.bool_], key: Key) -> None:
-    for arc in range(len(exists)):
-        exists[arc] = uniform(key, arc) < probability[arc]
-
-
-@inlined
-def _begin(residual: Residual, scenario: Scenario, key: Key) -> None:
-    restart(residual)
-    draw_arcs(residual.start.arc_probability, scenario.exists[: residual.tally[0].arcs], key)
-
-
-@inlined
-def is_legal(residual: Residual, action: int) -> bool:
-    return 0 <= action < len(residual.alive) and residual.alive[action] != 0
-
-
-@inlined
-def _queries_left(residual: Residual) -> int:
-    return residual.tally[0].legal
-
-
-RULES = Rules(
-    Pool.problem,
-    ("value", "queries", "arcs_tested", "sensitised"),
-    residual_of,
-    _begin,
-    is_legal,
-    query,
-    _queries_left,
-)

@@ -11,10 +11,11 @@ import numpy as np
 from qc_gym.engine.compiler import inlined, is_kernel, kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
+from qc_gym.engine.user_scores import read_only, seed_generators
 from qc_gym.instances.cycles import Indices, span
 from qc_gym.instances.pool import Pool
-from qc_gym.problems.exchange.residual import RULES, Residual
-from qc_gym.problems.two_way.scoring import read_only, seed_generators
+from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.problems.exchange.rules import RULES
 
 
 class Legal(NamedTuple):
@@ -28,14 +29,14 @@ def new_legal(pool: Pool) -> Legal:
 
 
 @kernel
-def start_listing(residual: Residual, legal: Legal, key: Key) -> None:
+def start_listing(residual: PoolResidual, legal: Legal, key: Key) -> None:
     legal.counts[0] = residual.tally[0].cycles
     for action in range(legal.counts[0]):
         legal.actions[action] = action
 
 
 @kernel
-def list_legal(residual: Residual, legal: Legal) -> int:
+def list_legal(residual: PoolResidual, legal: Legal) -> int:
     """Put the legal actions first in `legal.actions`, and count them."""
     tally, leaving, count = residual.tally[0], residual.graph.leaving, 0
     for at in range(legal.counts[0]):
@@ -51,7 +52,7 @@ def list_legal(residual: Residual, legal: Legal) -> int:
 
 
 @kernel
-def _start_seeded(residual: Residual, legal: Legal, key: Key) -> None:
+def _start_seeded(residual: PoolResidual, legal: Legal, key: Key) -> None:
     seed_generators(key)
     start_listing(residual, legal, key)
 
@@ -72,7 +73,7 @@ def scoring_policy(
     checked = score if ours else numba.njit(boundscheck=True)(getattr(score, "py_func", score))
 
     @inlined
-    def choose(residual: Residual, legal: Legal) -> int:
+    def choose(residual: PoolResidual, legal: Legal) -> int:
         lowest, chosen = math.inf, len(residual.alive)
         for at in range(list_legal(residual, legal)):
             action: Any = np.int64(legal.actions[at])

@@ -46,4 +46,4 @@ def after_pendants(policy: CompiledPolicy) -> CompiledPolicy:
             memory.started[0] = True
         return np.int64(own_choose(residual, memory.own))
 
-    return CompiledPolicy(policy.name, new_memory, _start, choose)
+    return CompiledPolicy(policy.name, new_memory, _start, choose, rules=policy.rules)

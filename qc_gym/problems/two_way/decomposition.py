@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from qc_gym.engine.stream import Key, root_key
-from qc_gym.evaluation.bounds import Bound
 from qc_gym.instances.graph import Instance
+from qc_gym.problems.protocol import Bound
 from qc_gym.problems.two_way.prices import (
     Floats,
     Market,
     heaviest_matchings,
     new_market,
-    new_room,
+    new_workspace,
     stars,
     take_steps,
 )
@@ -53,7 +53,7 @@ def decomposition(
     if "patience" not in instance.variants:
         return None
     market, scenarios = new_market(instance), scenarios_for(instance, episodes)
-    room, steps = new_room(market), min(scenarios, MOST_STEPS)
+    workspace, steps = new_workspace(market), min(scenarios, MOST_STEPS)
     if steps < _FEWEST_STEPS:
         return None
 
@@ -63,15 +63,15 @@ def decomposition(
     def values(market: Market, purpose: str, count: int) -> Floats:
         found = np.zeros(count)
         for some in _bursts(market, count, stop):
-            heaviest_matchings(market, room, stream(purpose), some.start, found[some])
-        return found + stars(market, room)
+            heaviest_matchings(market, workspace, stream(purpose), some.start, found[some])
+        return found + stars(market, workspace)
 
     unpriced, rates = market._replace(price=market.price.copy()), step_rates(steps)
     market.price[:] = (
         FIRST_PRICE * (market.weight[:, None] * (market.patience > 0)[market.ends]).ravel()
     )
     for some in _bursts(market, steps, stop):
-        take_steps(market, room, stream("tuning"), some.start, rates[some])
+        take_steps(market, workspace, stream("tuning"), some.start, rates[some])
 
     # Without this, luck alone would often make the bound look tighter than E[μ].
     checks = checks_for(steps)

@@ -37,7 +37,7 @@ Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
 
-class Graph(NamedTuple):
+class HindsightGraph(NamedTuple):
     """The live edges. A node's arcs are `first_arc[node]` to `first_arc[node + 1]`."""
 
     ends: Indices
@@ -49,12 +49,12 @@ class Graph(NamedTuple):
     arc_edge: Indices
 
 
-def hindsight_graph(instance: Instance) -> Graph:
+def hindsight_graph(instance: Instance) -> HindsightGraph:
     ends = instance.ends.astype(np.uint32)
     weight = np.ones(instance.num_edges) if instance.weight is None else instance.weight
     arcs = np.argsort(ends.ravel(), kind="stable")
     first_arc = np.searchsorted(ends.ravel()[arcs], np.arange(instance.num_nodes + 1))
-    return Graph(
+    return HindsightGraph(
         ends,
         instance.probability.astype(np.float32),
         (weight / (weight.max(initial=0) or 1)).astype(np.float32),
@@ -80,7 +80,7 @@ class Hindsight:
         self._by_size = _BySize(new_matching(nodes), new_matching(nodes), np.zeros(nodes, "u4"))
         self._by_weight = new_weighted_matching(nodes, edges), new_weighted_matching(nodes, edges)
 
-    def costs(self, graph: Graph, key: Key, scenarios: range) -> Floats:
+    def costs(self, graph: HindsightGraph, key: Key, scenarios: range) -> Floats:
         """Each edge's mean cost over these of the stream's scenarios, in the unit of `weight`."""
         total = np.zeros(len(graph.ends), np.float32)
         shared = self._arguments(graph, key, scenarios)
@@ -90,7 +90,7 @@ class Hindsight:
             _add_lost_matches(*shared, total, self._by_size)
         return total / np.float32(len(scenarios))
 
-    def cost(self, graph: Graph, edge: int, key: Key, scenarios: range) -> float:
+    def cost(self, graph: HindsightGraph, edge: int, key: Key, scenarios: range) -> float:
         """One edge's, which is quicker."""
         shared = self._arguments(graph, key, scenarios)
         if not 0 <= edge < len(graph.ends):
@@ -101,7 +101,7 @@ class Hindsight:
         _add_lost_weight(*shared, total, edge, *self._by_weight)
         return total.item() / len(scenarios)
 
-    def _arguments(self, graph: Graph, key: Key, scenarios: range) -> tuple[Any, ...]:
+    def _arguments(self, graph: HindsightGraph, key: Key, scenarios: range) -> tuple[Any, ...]:
         room = len(self._existing.nodes), len(self._existing.alive)
         needed = len(graph.first_arc) - 1, len(graph.ends)
         if needed[0] > room[0] or needed[1] > room[1]:
@@ -118,12 +118,12 @@ def tilt(probability: NDArray[Any], expected_degrees: NDArray[Any]) -> NDArray[A
     return 0.8 * probability + 2.5 * np.log(expected_degrees + 1e-3)
 
 
-def is_weighted(graph: Graph) -> bool:
+def is_weighted(graph: HindsightGraph) -> bool:
     return bool(graph.weight.min(initial=1) < 1)
 
 
 @kernel
-def _draw(graph: Graph, existing: Existing, origin: Indices, key: Key) -> None:
+def _draw(graph: HindsightGraph, existing: Existing, origin: Indices, key: Key) -> None:
     count = 0
     for edge in range(len(graph.ends)):
         origin[count] = edge
@@ -143,7 +143,7 @@ def _drop_node(existing: Existing, node: int) -> None:
 
 @kernel
 def _lost_matches(
-    graph: Graph,
+    graph: HindsightGraph,
     existing: Existing,
     origin: Indices,
     key: Key,
@@ -178,7 +178,7 @@ def _keep_core(existing: Existing, labels: Any, place: Indices) -> None:
 
 @kernel
 def _add_lost_matches(
-    graph: Graph,
+    graph: HindsightGraph,
     existing: Existing,
     origin: Indices,
     key: Key,
@@ -229,7 +229,7 @@ def _weight(existing: Existing, matching: WeightedMatching) -> float:
 
 @kernel
 def _add_lost_weight(
-    graph: Graph,
+    graph: HindsightGraph,
     existing: Existing,
     origin: Indices,
     key: Key,

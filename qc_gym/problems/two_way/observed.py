@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.episode import Episodes
 from qc_gym.engine.rows import view
-from qc_gym.engine.scenario import draw_scenarios, scenario_stream
+from qc_gym.engine.scenario import scenario_stream
 from qc_gym.errors import InputError
 from qc_gym.instances.graph import UNLIMITED, Instance
 from qc_gym.policy import Observation
+from qc_gym.problems.two_way.episodes import GraphEpisodes
 from qc_gym.problems.two_way.hindsight import Hindsight, hindsight_graph
 from qc_gym.problems.two_way.residual import Residual, remove_edge
+from qc_gym.problems.two_way.scenario import draw_scenarios
 
-_ALWAYS = ("source", "target", "probability", "action_mask")
+KEYS = ("source", "target", "probability", "action_mask")
 _PATIENCE = ("source_patience", "target_patience")
 _LEAST = math.ulp(0)
 _EXACT_SUMS = 4096
@@ -26,7 +28,7 @@ _EXACT_SUMS = 4096
 
 
 @dataclasses.dataclass(frozen=True)
-class Observed:
+class ObservedGraph:
     """The edges that are left, as an instance of their own. Nodes keep their numbers."""
 
     instance: Instance
@@ -36,7 +38,7 @@ class Observed:
     """Of every action, as shown."""
 
     @classmethod
-    def of(cls, observation: Observation) -> "Observed":
+    def of(cls, observation: Observation) -> "ObservedGraph":
         shown = _checked(observation)
         actions = np.flatnonzero(shown["action_mask"])
         ends = np.stack([shown["source"], shown["target"]], axis=1)
@@ -113,13 +115,13 @@ class Observed:
         _discard(residual, self.gone)
 
 
-class ObservedEpisodes(Episodes):
+class ObservedEpisodes(GraphEpisodes):
     """Episodes that begin at an observed state.
 
     They meet the scenarios that `observed.instance` does, so a compiled policy's are the same.
     """
 
-    def __init__(self, observed: Observed, count: int, capacity: int | None) -> None:
+    def __init__(self, observed: ObservedGraph, count: int, capacity: int | None) -> None:
         super().__init__(observed.in_place, count, capacity or observed.capacity)
         self._observed = observed
 
@@ -146,10 +148,10 @@ def _checked(observation: Observation) -> Observation:
             f"expected the environment's own observation, a dict, not {type(observation).__name__}"
         )
     shown = {key: np.asarray(observation[key]) for key in observation}
-    for key in _ALWAYS + _PATIENCE * any(key in shown for key in _PATIENCE):
+    for key in KEYS + _PATIENCE * any(key in shown for key in _PATIENCE):
         if key not in shown:
             raise InputError(f'the observation lacks "{key}"')
-    shapes = {shown[key].shape for key in (*_ALWAYS, *_PATIENCE, "weight") if key in shown}
+    shapes = {shown[key].shape for key in (*KEYS, *_PATIENCE, "weight") if key in shown}
     if len(shapes) > 1 or shown["action_mask"].ndim != 1:
         raise InputError(f"expected one observation, with arrays of one length, not {shapes}")
     return shown

@@ -47,7 +47,7 @@ class Market(NamedTuple):
     bought: NDArray[np.bool_]  # by edge: whether the clairvoyant took it in the latest scenario
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Where one star, and one scenario's matching, are worked out."""
 
     dearest: Heap
@@ -78,10 +78,10 @@ def new_market(instance: Instance) -> Market:
     )
 
 
-def new_room(market: Market) -> Room:
+def new_workspace(market: Market) -> Workspace:
     nodes, edges = len(market.patience), len(market.ends)
     degree = np.diff(market.first).max(initial=0, where=market.patience > 0)
-    return Room(
+    return Workspace(
         new_heap(degree),
         np.zeros(degree, np.int64),
         np.zeros((degree + 1, market.patience.max(initial=0) + 1)),
@@ -92,9 +92,14 @@ def new_room(market: Market) -> Room:
 
 
 @inlined
-def _star(market: Market, room: Room, node: int) -> float:
+def _star(market: Market, workspace: Workspace, node: int) -> float:
     """Whichever edges a node picks, it does best to query them by falling price."""
-    heap, order, earnings, first = room.dearest, room.order, room.earnings, market.first[node]
+    heap, order, earnings, first = (
+        workspace.dearest,
+        workspace.order,
+        workspace.earnings,
+        market.first[node],
+    )
     for place in range(market.first[node + 1] - first):
         half = market.halves[first + place]
         market.sold[half] = 0
@@ -118,12 +123,12 @@ def _star(market: Market, room: Room, node: int) -> float:
 
 
 @kernel
-def stars(market: Market, room: Room) -> float:
+def stars(market: Market, workspace: Workspace) -> float:
     """The sum of the stars. It fills `sold`."""
     total = 0.0
     for node in range(len(market.patience)):
         if market.patience[node]:
-            total += _star(market, room, node)
+            total += _star(market, workspace, node)
     return total
 
 
@@ -133,9 +138,9 @@ def _margin(market: Market, edge: int) -> float:
 
 
 @kernel
-def _heaviest_matching(market: Market, room: Room, scenario: Key) -> float:
+def _heaviest_matching(market: Market, workspace: Workspace, scenario: Key) -> float:
     """Its weight, less prices. It fills `bought`."""
-    graph, origin, matching = room.graph, room.origin, room.matching
+    graph, origin, matching = workspace.graph, workspace.origin, workspace.matching
     count, heaviest, total = 0, 0.0, 0.0
     for edge in range(len(market.ends)):
         origin[count], market.bought[edge] = edge, False
@@ -159,21 +164,25 @@ def _heaviest_matching(market: Market, room: Room, scenario: Key) -> float:
 
 
 @kernel
-def heaviest_matchings(market: Market, room: Room, stream: Key, first: int, values: Floats) -> None:
+def heaviest_matchings(
+    market: Market, workspace: Workspace, stream: Key, first: int, values: Floats
+) -> None:
     """The weight less prices of each scenario's heaviest matching, from scenario `first` on."""
     for at in range(len(values)):
-        values[at] = _heaviest_matching(market, room, bits(stream, first + at))
+        values[at] = _heaviest_matching(market, workspace, bits(stream, first + at))
 
 
 @kernel
-def take_steps(market: Market, room: Room, stream: Key, first: int, rates: Floats) -> None:
+def take_steps(
+    market: Market, workspace: Workspace, stream: Key, first: int, rates: Floats
+) -> None:
     """A subgradient step for each rate, each on one scenario.
 
     A price rises if the clairvoyant takes its edge, and falls as often as its star does.
     """
     for step in range(len(rates)):
-        stars(market, room)
-        _heaviest_matching(market, room, bits(stream, first + step))
+        stars(market, workspace)
+        _heaviest_matching(market, workspace, bits(stream, first + step))
         for edge in range(len(market.ends)):
             # An unlikely edge is seldom heard of, so it takes longer steps.
             weight = market.weight[edge]

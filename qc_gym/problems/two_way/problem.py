@@ -5,19 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from qc_gym.engine import rollout
 from qc_gym.engine.episode import Episode, Episodes, Status
-from qc_gym.engine.rules import RULES
-from qc_gym.engine.scenario import draw_scenarios
-from qc_gym.envs.env import QueryCommitEnv
-from qc_gym.errors import InputError, note
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.query_log import Entry
 from qc_gym.instances.graph import Instance
-from qc_gym.problems.log_names import Names
-from qc_gym.problems.protocol import Actions, Floats
-from qc_gym.problems.two_way import pendants
-from qc_gym.problems.two_way.observed import Observed
+from qc_gym.problems.protocol import Actions, Document, Floats, Problem, Wording
+from qc_gym.problems.two_way import clairvoyant
+from qc_gym.problems.two_way.auto_pendant import after_pendants
+from qc_gym.problems.two_way.env import QueryCommitEnv
+from qc_gym.problems.two_way.episodes import GraphEpisodes
+from qc_gym.problems.two_way.log import replayed
+from qc_gym.problems.two_way.observed import KEYS, ObservedGraph
+from qc_gym.problems.two_way.patience import PATIENCE_BOUNDS, patience_bounds
+from qc_gym.problems.two_way.scenario import draw_scenarios
 
 PAPER_POLICIES = ("maxP", "minP", "minDeg", "minAvgDeg", "batchSM", "batchWSM", "SWMq", "SWMp")
 
@@ -28,42 +26,29 @@ _SUITED_POLICIES = {
 }
 
 
-class TwoWay:
+class TwoWay(Problem[Instance]):
     name, title = Instance.problem, "two-way graphs"
     policy_group = "qc_gym.policies"
-    env, env_id = QueryCommitEnv, "qc_gym/QueryCommit-v0"
-    rules = RULES
-    bound_counts: tuple[str, ...] = ()
+    env, env_id = QueryCommitEnv, Instance.env_id
+    observation_keys = frozenset(KEYS)
+    bound_kinds = PATIENCE_BOUNDS
 
-    observed = staticmethod(Observed.of)
+    observed = staticmethod(ObservedGraph.of)
+    replayed = staticmethod(replayed)
+    after_pendants = staticmethod(after_pendants)
+    further_bounds = staticmethod(patience_bounds)
+
+    def episodes(
+        self,
+        instance: Instance,
+        count: int = 1,
+        capacity: int | None = None,
+        auto_pendant: bool = False,
+    ) -> Episodes:
+        return GraphEpisodes(instance, count, capacity, auto_pendant)
 
     def scenarios(self, instance: Instance, seed: int, episodes: range) -> Any:
         return draw_scenarios(instance, seed, episodes)
-
-    def episodes(
-        self, instance: Instance, count: int, capacity: int | None, auto_pendant: bool
-    ) -> Episodes:
-        return Episodes(instance, count, capacity, auto_pendant)
-
-    def refuse_auto_pendant(self, instance: Instance) -> None:
-        pendants.refuse_auto_pendant(instance.variants)
-
-    def replayed(self, instance: Instance, log: Sequence[Entry]) -> Episode:
-        episode, names = Episode(instance), Names(instance)
-        episode.reset()
-        made: dict[int, Entry] = {}
-        for entry in log:
-            edge = names.edge(entry)
-            if edge not in made and not episode.residual.alive[edge]:
-                cause = _why_gone(episode, edge, made)
-                raise InputError(f"{names.subject(entry)} cannot be queried: {cause}")
-            names.refuse_impossible(entry, edge, made.get(edge))
-            if edge in made:
-                note(f"{names.subject(entry)} is also at {made[edge].place}, and counts once")
-            else:
-                episode.query(edge, entry.exists)
-                made[edge] = entry
-        return episode
 
     def remainder(self, episode: Episode) -> tuple[Instance, Actions]:
         whole: Any = episode.instance
@@ -78,33 +63,31 @@ class TwoWay:
         return left, edges
 
     def bounds(self, instance: Instance, seed: int, episodes: range) -> Floats:
-        return rollout.clairvoyant_values(instance, seed, episodes)[None]
+        return clairvoyant.clairvoyant_values(instance, seed, episodes)[None]
 
     def best_possible(self, instance: Instance) -> dict[str, float]:
-        best = rollout.best_possible(instance)
+        best = clairvoyant.best_possible(instance)
         return {"max_matching": best if "weights" in instance.variants else int(best)}
 
     def value_range(self, instance: Instance) -> tuple[float, bool]:
         if "weights" in instance.variants:
-            return rollout.best_possible(instance), False
+            return clairvoyant.best_possible(instance), False
         return instance.num_nodes / 2, not instance.pra_spread
 
-    def unit(self, instances: Sequence[Instance]) -> str:
-        return "weight" if any("weights" in each.variants for each in instances) else "matches"
+    def wording(self, result: Document) -> Wording:
+        if not any("weights" in each["variants"] for each in result["instances"]):
+            return Wording("size of its matching")
+        return Wording(
+            "weight of its matching", "μw", notes=["μw is the weight of a maximum-weight matching."]
+        )
 
-    def describe(self, instance: Instance) -> dict[str, Any]:
-        return {"nodes": instance.num_nodes, "edges": instance.num_edges}
-
-    def measures(self, instance: Instance) -> tuple[str, ...]:
-        return ("queries",)
-
-    def record(self, instance: Instance) -> dict[str, Any]:
+    def record(self, instance: Instance) -> Document:
         return {
             "weight": None if instance.weight is None else instance.weight.tolist(),
             "patience": None if instance.patience is None else instance.patience.tolist(),
         }
 
-    def restore(self, labels: tuple[Any, ...], recorded: dict[str, Any]) -> Instance:
+    def restore(self, labels: tuple[Any, ...], recorded: Document) -> Instance:
         keys = ("ends", "probability", "name", "weight", "patience")
         return Instance(labels, *(recorded[key] for key in keys))
 
@@ -120,14 +103,4 @@ class TwoWay:
         return "greedyW" if weighted else "scaling"
 
 
-def _why_gone(episode: Episode, edge: int, made: dict[int, Entry]) -> str:
-    instance, profiles = episode.instance, episode.residual.profiles
-    for node in instance.ends[edge]:
-        if (match := int(profiles["match"][node])) >= 0:
-            return (
-                f"{quoted(instance.labels[node])} was matched for good at {made[match].place}."
-                " List the queries in the order they were made"
-            )
-    node = min(instance.ends[edge], key=lambda end: profiles["patience"][end])
-    limit = profiles["limit"][node]
-    return f"{quoted(instance.labels[node])} has used up its patience of {limit}"
+TWO_WAY = TwoWay()

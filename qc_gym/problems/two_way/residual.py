@@ -7,11 +7,9 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.prefetch import MANY, prefetch
+from qc_gym.engine.units import UNIT, in_units
 from qc_gym.instances.graph import UNLIMITED, Instance
 from qc_gym.problems.two_way.graph import Graph, drop_edge, link, live_arcs, new_graph
-
-UNIT = 1e12
-"""Probabilities are added as whole multiples of 1/UNIT: sums never drift, and ties are exact."""
 
 PROFILE = np.dtype(
     [
@@ -90,11 +88,6 @@ def graph_of(residual: Residual) -> Graph:
 @inlined
 def edges_left(residual: Residual) -> int:
     return residual.tally[0].edges - residual.tally[0].removed
-
-
-@inlined
-def in_units(probability: float) -> int:
-    return int(probability * UNIT + 0.5)
 
 
 @inlined

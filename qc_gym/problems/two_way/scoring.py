@@ -7,25 +7,24 @@ edge is covered by the end that was read last, and the least entry is checked be
 
 import functools
 import math
-import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import inlined, is_kernel, kernel
 from qc_gym.engine.heap import Heap, clear, new_heap, pop, put
 from qc_gym.engine.prefetch import MANY, prefetch
-from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
+from qc_gym.engine.user_scores import read_only, seed_generators
 from qc_gym.errors import unknown
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.graph import live_arcs
 from qc_gym.problems.two_way.pendants import Pendants, find_pendants, first_pendant, new_pendants
 from qc_gym.problems.two_way.residual import Residual, graph_of, prefetch_around
+from qc_gym.problems.two_way.rules import TwoWayPolicy as CompiledPolicy
 
 _EDGE, _ENDS, _GRAPH = range(3)
 _REACH = {"edge": _EDGE, "ends": _ENDS, "graph": _GRAPH}
@@ -59,31 +58,12 @@ def _start(residual: Residual, scores: Scores, key: Key) -> None:
     scores.cursor[0] = -1
 
 
-@inlined
-def seed_generators(key: Key) -> None:
-    """Seed Numba's own generators, one pair a thread, in case a score draws from them."""
-    np.random.seed(np.uint32(key))
-    random.seed(np.uint32(key))  # type: ignore[arg-type]
-
-
 @kernel
 def _start_seeded(residual: Residual, scores: Scores, key: Key) -> None:
     seed_generators(key)
     _start(residual, scores, key)
 
 
-def _frozen(kind: Any) -> Any:
-    if isinstance(kind, numba.types.Array):
-        return kind.copy(readonly=True)
-    return numba.types.BaseTuple.from_types([*map(_frozen, kind)], kind.instance_class)
-
-
-def _retype(typing_context: Any, residual: Any) -> Any:
-    return _frozen(residual)(residual), lambda context, builder, signature, arguments: arguments[0]
-
-
-read_only: Any = intrinsic(_retype)
-"""The same arrays, typed so that a score that writes to them does not compile."""
 _read_only = read_only  # run folders hold a hash of `scoring_policy`'s text, so that stays as it is
 
 

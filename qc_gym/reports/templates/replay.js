@@ -3,7 +3,7 @@
 {
   const byId = (id) => document.getElementById(id);
   const episode = JSON.parse(byId("episode").textContent);
-  const { labels, ends, exists, weight, altruist, directed } = episode;
+  const { labels, ends, exists, weight, squares, arrows, joiner } = episode;
   const [graph, slider, choice] = ["graph", "step", "policy"].map(byId);
 
   const WIDTH = 500;
@@ -37,7 +37,7 @@
   const paths = Object.fromEntries(kinds.map((kind) => [kind, add(graph, "path", { class: kind })]));
   const circles = labels.map((label, node) => {
     const square = { x: x[node] - radius, y: y[node] - radius, width: 2 * radius, height: 2 * radius };
-    const circle = altruist[node]
+    const circle = squares[node]
       ? add(graph, "rect", { class: "node", ...square })
       : add(graph, "circle", { class: "node", cx: x[node], cy: y[node], r: radius });
     add(circle, "title", {}, label);
@@ -61,7 +61,7 @@
     const barbs = `M${at(v, tip - barb, side - barb / 2)}L${at(v, tip, side)}L${at(v, tip - barb, side + barb / 2)}`;
     return `M${at(u, 0, side)}L${at(v, tip, side)}${barbs}`;
   }
-  const segments = ends.map(([u, v]) => (directed ? arrow(u, v) : `M${x[u]} ${y[u]}L${x[v]} ${y[v]}`));
+  const segments = ends.map(([u, v]) => (arrows ? arrow(u, v) : `M${x[u]} ${y[u]}L${x[v]} ${y[v]}`));
 
   let timer = null;
 
@@ -102,7 +102,7 @@
     const counts = `${matched.length + chained.length} matched${value}, ${failed.length} failed, ${open.length} open`;
     if (!step) return `Before the first of ${total} queries\n${counts}`;
     const nodes = [ends[latest.edges[0]][0], ...latest.edges.map((edge) => ends[edge][1])];
-    const between = nodes.map((node) => labels[node]).join(directed ? " → " : " – ");
+    const between = nodes.map((node) => labels[node]).join(` ${joiner} `);
     const outcome = latest.edges.every((edge) => exists[edge]) ? "matched" : "failed";
     return `Query ${step} of ${total}: ${between} (p = ${latest.chance}) ${outcome}\n${counts}`;
   }

@@ -13,8 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import qc_gym
 from agents import GraphPolicy, NativeVecEnv, StockNetwork, graph_batch, network_policy
 from agents.policy import NetworkPolicy
-from qc_gym.engine.episode import Episode
-from tests.cases import queries_of
+from tests.cases import episode_on, queries_of
 
 ANY_GRAPH = "qc_gym/QueryCommit-v0"
 CLIQUE = qc_gym.generators.Complete(7)(0)
@@ -146,7 +145,7 @@ def test_finite_weights_whose_scores_overflow_are_an_error(network):
     with pytest.raises(qc_gym.InputError, match="NaN or infinite"):
         qc_gym.evaluate(CLIQUE, [network_policy(network.actor)], 2)
     with pytest.raises(qc_gym.InputError, match="NaN or infinite"):
-        network(graph_batch(Episode(CLIQUE).observation()))
+        network(graph_batch(episode_on(CLIQUE).observation()))
 
 
 def test_a_quantile_network_plays_its_best_mean(env):

@@ -11,9 +11,8 @@ from agents import graph_batch, make_teacher, network_policy
 from agents.network.checkpoint import read_checkpoint
 from agents.training.warm_start import WarmStart
 from baselines.exact import Solver, policy_value
-from qc_gym.engine.episode import Episode
 from tests.agents.training.test_training import interrupt
-from tests.cases import ROOT, exact_optimum, queries_of
+from tests.cases import ROOT, episode_on, exact_optimum, queries_of
 
 EXAMPLES = ROOT / "examples"
 MINE = (EXAMPLES / "my_network.py").read_text()
@@ -185,7 +184,7 @@ def test_a_graph_batch_holds_each_live_edge_once_with_its_action(midway):
 @pytest.mark.parametrize("options", [{}, {"weights": (1, 5), "patience": 3}])
 def test_teachers_label_a_batch_from_its_observations_alone(options):
     instance = qc_gym.generators.Complete(6, **options)(0)
-    episodes = [Episode(instance, 20) for _ in range(3)]
+    episodes = [episode_on(instance, 20) for _ in range(3)]
     for row, episode in enumerate(episodes):
         episode.query(0, exists=row == 1)
         episode.query(14, exists=False)
@@ -199,7 +198,7 @@ def test_teachers_label_a_batch_from_its_observations_alone(options):
 
 
 def test_a_loop_of_ones_own_learns_from_hindsight(chord):
-    seen = {key: np.tile(part, (64, 1)) for key, part in Episode(chord).observation().items()}
+    seen = {key: np.tile(part, (64, 1)) for key, part in episode_on(chord).observation().items()}
     seen["action_mask"][0] = 0
     teacher, graph = make_teacher(seed=0), graph_batch(seen)
     labels = teacher.labels(seen)

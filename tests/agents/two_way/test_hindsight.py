@@ -7,17 +7,23 @@ from agents.two_way.expected_regret import ExpectedRegret
 from agents.two_way.features import PROBABILITY
 from agents.two_way.graphs import graphs_of
 from baselines.exact import policy_value
-from qc_gym.engine.episode import Episode
 from qc_gym.engine.stream import Key, subkey, uniform
 from qc_gym.problems.two_way.hindsight import Hindsight
-from tests.cases import exact_clairvoyant, first_legal, heaviest_matching, odd_cycles, realised
+from tests.cases import (
+    episode_on,
+    exact_clairvoyant,
+    first_legal,
+    heaviest_matching,
+    odd_cycles,
+    realised,
+)
 
 
 @pytest.mark.parametrize("weights", [False, True])
 @pytest.mark.parametrize("seed", range(25))
 def test_costs_are_what_networkx_finds_in_the_same_scenarios(seed, weights):
     instance = odd_cycles(seed, most_nodes=14, weights=weights)
-    (graph,) = graphs_of(Episode(instance).observation())
+    (graph,) = graphs_of(episode_on(instance).observation())
     weight = instance.weight if weights else np.ones(instance.num_edges)
     expected = np.zeros(instance.num_edges)
     for scenario in range(2):

@@ -13,14 +13,13 @@ from agents.two_way.autograd import stock_forward, weights_of
 from agents.two_way.features import LOG_PROBABILITY, LOG_UNIT, PENDANT, PROBABILITY
 from agents.two_way.graphs import Rows, graphs_of
 from qc_gym import InputError, Instance, generators
-from qc_gym.engine.episode import Episode
-from tests.cases import odd_cycles
+from tests.cases import episode_on, odd_cycles
 
 PROBLEMS = [("Kidney", {"pairs": 40}), ("Weighted", {"nodes": 15, "patience": 2})]
 
 
 def opening(instance, capacity=None):
-    return Episode(instance, capacity).observation()
+    return episode_on(instance, capacity).observation()
 
 
 def scores(network, observation):

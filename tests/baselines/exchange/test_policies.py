@@ -10,7 +10,7 @@ from benchmarks import plain_pools
 from qc_gym import Instance, Pool
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Exchange
-from qc_gym.problems.registry import EXCHANGE
+from qc_gym.problems.exchange.problem import EXCHANGE
 from tests.cases import SHARED, needs_shared, odd_cycles
 from tests.pools import BASELINES, SMALL, Model, random_pool
 

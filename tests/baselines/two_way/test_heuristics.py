@@ -7,11 +7,19 @@ from scipy import stats
 
 import qc_gym
 from benchmarks import plain
-from qc_gym.engine.episode import Episode
-from qc_gym.engine.rollout import clairvoyant_values
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Forest, Kidney
-from tests.cases import GENERAL, PAPER, SHARED, TRIANGLE, needs_shared, odd_cycles, queries_of
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
+from tests.cases import (
+    GENERAL,
+    PAPER,
+    SHARED,
+    TRIANGLE,
+    episode_on,
+    needs_shared,
+    odd_cycles,
+    queries_of,
+)
 
 INSTANCES = [*map(odd_cycles, range(50)), *map(Kidney(40), range(6))]
 
@@ -132,7 +140,7 @@ def test_min_avg_deg_follows_updated_probabilities_and_its_fixed_twin_does_not()
         fixed = queries_of("minAvgDegFixed", pool)
         assert fixed == plain.networkx_episode("minAvgDeg", pool, exists)
         differed |= fixed != updated
-        episode = Episode(pool)
+        episode = episode_on(pool)
         for edge in updated:
             live = episode.residual.alive
             degree = np.bincount(pool.ends[live].ravel(), minlength=30)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import qc_gym
-from qc_gym.engine.rollout import clairvoyant_values
-from qc_gym.evaluation.bounds import linear_program
 from qc_gym.evaluation.player import Player
 from qc_gym.generators import Kidney
+from qc_gym.problems.two_way.clairvoyant import clairvoyant_values
+from qc_gym.problems.two_way.patience import linear_program
 from tests.cases import GENERAL, exact_clairvoyant, exact_optimum, odd_cycles, queries_of
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.instances.pool import State
-from qc_gym.problems.exchange.residual import Residual
+from qc_gym.problems.exchange.residual import PoolResidual
 
 MAX_NODES = 2000
 """Of HiGHS's search tree."""
@@ -22,7 +22,7 @@ Ints = NDArray[np.int64]
 
 
 def solve_program(
-    residual: Residual, state: State, exists: NDArray[np.bool_], known: Sequence[int]
+    residual: PoolResidual, state: State, exists: NDArray[np.bool_], known: Sequence[int]
 ) -> tuple[int, bool]:
     """An upper bound on the transplants from this state on, and whether a packing reaches it.
 

@@ -22,7 +22,7 @@ from qc_gym.errors import InputError
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, span
 from qc_gym.instances.pool import Pool, State
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange.residual import Residual
+from qc_gym.problems.exchange.residual import PoolResidual
 
 Floats = NDArray[np.float64]
 
@@ -112,7 +112,7 @@ def _worth(transplants: int, chance: float, power: float) -> float:
 @kernel
 def set_up(
     lp: Relaxation,
-    residual: Residual,
+    residual: PoolResidual,
     state: State,
     exists: NDArray[np.bool_],
     power: float,

@@ -9,7 +9,7 @@ import pytest
 
 from baselines.exact import Solver
 from qc_gym import Instance
-from qc_gym.engine.episode import Episode
+from tests.cases import episode_on
 
 
 class Recurrence:
@@ -59,7 +59,7 @@ def check_oracle_along_random_play(instance, rng, **options):
     exact, recurrence, episode = (
         Solver(instance, **options),
         Recurrence(instance),
-        Episode(instance),
+        episode_on(instance),
     )
     state = recurrence.start
     assert exact.value() == exactly(recurrence.value(state))

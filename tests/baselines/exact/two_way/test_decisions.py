@@ -11,10 +11,9 @@ import qc_gym
 from baselines.exact import OutOfReach, Solver, policy_value
 from baselines.exact.two_way import decisions
 from qc_gym import InputError, Instance, PolicyError
-from qc_gym.engine.episode import Episode
-from qc_gym.evaluation.bounds import linear_program
+from qc_gym.problems.two_way.patience import linear_program
 from tests.baselines.exact.two_way.brute_force import SHAPES, with_probabilities
-from tests.cases import PAPER, exact_clairvoyant, first_legal
+from tests.cases import PAPER, episode_on, exact_clairvoyant, first_legal
 
 
 def scenarios(instance):
@@ -92,7 +91,7 @@ def test_regrets_add_up_to_what_a_policy_loses():
     instance = with_probabilities(nx.wheel_graph(5), random.Random(1))
     oracle, expected = Solver(instance), 0
     for exists, chance in scenarios(instance):
-        episode = Episode(instance)
+        episode = episode_on(instance)
         while not episode.done:
             edge = first_legal(episode.observation())
             expected += chance * oracle.regrets(episode.observation())[edge]

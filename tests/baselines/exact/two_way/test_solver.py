@@ -9,7 +9,6 @@ import qc_gym
 from baselines.exact import Solver
 from baselines.exact.two_way import solver, sparse
 from qc_gym import InputError, Instance
-from qc_gym.engine.episode import Episode
 from tests.baselines.exact.two_way.brute_force import (
     SHAPES,
     check_oracle_along_random_play,
@@ -19,7 +18,7 @@ from tests.baselines.exact.two_way.brute_force import (
     with_probabilities,
     with_trees,
 )
-from tests.cases import SHARED, needs_shared
+from tests.cases import SHARED, episode_on, needs_shared
 
 
 @pytest.fixture
@@ -201,10 +200,10 @@ def test_what_is_no_mask_is_refused(mask):
 
 
 def test_an_observation_of_another_instance_is_refused():
-    other = Episode(TRIANGLE.replace(probability=[0.5, 0.6, 0.8])).observation()
+    other = episode_on(TRIANGLE.replace(probability=[0.5, 0.6, 0.8])).observation()
     with pytest.raises(InputError, match="another instance"):
         Solver(TRIANGLE).query_values(other)
     with pytest.raises(InputError, match="patience shown"):
-        Solver(TRIANGLE).value(Episode(TRIANGLE.with_patience(1)).observation())
+        Solver(TRIANGLE).value(episode_on(TRIANGLE.with_patience(1)).observation())
     with pytest.raises(InputError, match="Pass the observation"):
         Solver(TRIANGLE.with_patience(1)).value([1, 1, 1])

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import qc_gym
-from qc_gym.engine.episode import Episode, Episodes, Status
-from tests.cases import TRIANGLE, odd_cycles
+from qc_gym.engine.episode import Status
+from qc_gym.problems.two_way.episodes import GraphEpisodes
+from tests.cases import TRIANGLE, episode_on, odd_cycles
 
 
 @pytest.mark.parametrize("limited", [False, True])
@@ -18,7 +19,7 @@ def test_queries_change_the_residual_graph_as_the_rules_say(limited):
         rng, instance = random.Random(seed), odd_cycles(seed, weights=True)
         left = {node: rng.choice([0, 1, 2, 3, 99]) if limited else 99 for node in instance.labels}
         instance = instance.with_patience(left if limited else None)
-        episode, graph, value = Episode(instance), instance.to_networkx(), 0
+        episode, graph, value = episode_on(instance), instance.to_networkx(), 0
         while True:
             graph.remove_nodes_from([node for node in graph if left[node] == 0])
             live = sorted(nx.get_edge_attributes(graph, "index").values())
@@ -39,7 +40,7 @@ def test_queries_change_the_residual_graph_as_the_rules_say(limited):
 
 
 def test_status_tells_matched_failed_and_gone_apart():
-    episode = Episode(TRIANGLE)
+    episode = episode_on(TRIANGLE)
     episode.query(0, False)
     episode.query(1, True)
     assert episode.status().tolist() == [Status.FAILED, Status.MATCHED, Status.GONE]
@@ -47,7 +48,7 @@ def test_status_tells_matched_failed_and_gone_apart():
 
 @pytest.mark.parametrize("action", [-1, 3, 2**70, 0.5, None, "0", [0, 1], 0])
 def test_no_illegal_action_is_taken(action):
-    episode = Episode(TRIANGLE)
+    episode = episode_on(TRIANGLE)
     episode.query(0, False)
     with pytest.raises(qc_gym.InputError, match="action"):
         episode.query(action)
@@ -83,7 +84,7 @@ def posterior_errors(pools, most_failures=7):
         pra = [rng.choice([0.05, 0.2875, 0.45, 0.5875, 0.9]) for _ in range(6)]
         pool = qc_gym.Instance.from_pairs(qc_gym.Pairs("O" * 6, "O" * 6, pra))
         pool = pool.replace(pra_spread=0.5)
-        episode, outcomes = Episode(pool), {True: [], False: []}
+        episode, outcomes = episode_on(pool), {True: [], False: []}
         episode.reset(seed)
         while not episode.done and len(outcomes[False]) < most_failures:
             edge = rng.choice(np.flatnonzero(episode.residual.alive).tolist())
@@ -108,7 +109,7 @@ def test_updated_probabilities_are_exact_after_one_query_and_close_after_more():
 def test_hidden_pra_keeps_each_probability_and_ties_a_patients_edges_together():
     pool = qc_gym.Instance.from_pairs(qc_gym.Pairs("OOO", "OOO", [0.45, 0.2, 0]))
     pool = pool.replace(pra_spread=0.5)
-    episodes = Episodes(pool, 40_000)
+    episodes = GraphEpisodes(pool, 40_000)
     episodes.reset(0, 0)
     exists = episodes.scenarios.exists
     both = pool.probability[0] * exact_posterior(pool, [0], [], 1)

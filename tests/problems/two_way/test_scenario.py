@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import qc_gym
-from qc_gym.engine.episode import Episodes
-from qc_gym.engine.rollout import best_possible, clairvoyant_values
 from qc_gym.engine.stream import Key, beta, bits, subkey
+from qc_gym.problems.two_way.clairvoyant import best_possible, clairvoyant_values
+from qc_gym.problems.two_way.episodes import GraphEpisodes
 from tests.cases import heaviest_matching, odd_cycles, realised
 
 
@@ -22,7 +22,7 @@ def test_a_scenario_is_the_same_in_every_release():
 
 def test_edges_exist_independently_with_their_probabilities():
     instance = qc_gym.generators.Random(12)(0)
-    episodes = Episodes(instance, 20_000)
+    episodes = GraphEpisodes(instance, 20_000)
     episodes.reset(0, 0)
     p = instance.probability
     standard = (episodes.scenarios.exists - p) / np.sqrt(p * (1 - p))

@@ -16,7 +16,7 @@ from qc_gym.generators import Kidney, Random, suite
 from qc_gym.problems.two_way import decomposition as module
 from qc_gym.problems.two_way import patience
 from qc_gym.problems.two_way.decomposition import decomposition
-from qc_gym.problems.two_way.prices import heaviest_matchings, new_market, new_room, stars
+from qc_gym.problems.two_way.prices import heaviest_matchings, new_market, new_workspace, stars
 from tests.cases import TRIANGLE, exact_clairvoyant, exact_optimum
 
 
@@ -52,14 +52,14 @@ def test_a_star_earns_the_most_of_any_order_of_queries():
             halves = np.flatnonzero(market.ends.ravel() == node)
             orders = (itertools.permutations(halves, size) for size in range(limit + 1))
             best += max(earned(market, order) for order in itertools.chain(*orders))
-        assert stars(market, new_room(market)) == pytest.approx(best)
+        assert stars(market, new_workspace(market)) == pytest.approx(best)
         assert market.sold @ market.price == pytest.approx(best)
 
 
 def test_any_prices_give_a_bound_and_sampling_finds_it():
     for seed in range(20):
         instance, market = randomly_priced(seed, most_edges=6)
-        room, values = new_room(market), np.zeros(4000)
+        room, values = new_workspace(market), np.zeros(4000)
         margin = (market.weight - market.price.reshape(-1, 2).sum(axis=1)).clip(0)
         exact = exact_clairvoyant(instance.replace(weight=margin, patience=None))
         heaviest_matchings(market, room, root_key("test", seed), 0, values)
