@@ -39,6 +39,7 @@ toc_object_entries = False
 
 html_theme = "furo"
 html_title = f"qc-gym {release}"
+html_show_search_summary = False  # a page opened from disk may not fetch the excerpts
 html_show_sourcelink = False
 html_static_path = ["site/static"]
 html_css_files = ["manual.css"]

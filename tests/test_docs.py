@@ -2,15 +2,20 @@
 
 import doctest
 import importlib
+import os
 import re
 import shlex
 import shutil
+import sysconfig
 
 import gymnasium as gym
+import nbformat
 import numpy as np
 import pytest
+from nbclient import NotebookClient
 
 import qc_gym
+from docs.site import notebook
 from qc_gym.cli import main
 from tests.cases import ROOT
 
@@ -44,7 +49,11 @@ def run_commands(text):
                 main(shlex.split(line, comments=True)[1:])
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and page != notebook.PAGE],
+    ids=lambda page: page.name,
+)
 def test_a_pages_examples_run(page, clone, capsys):
     names = {"__name__": "page"}
     for language, text, shown in examples(page):
@@ -56,10 +65,29 @@ def test_a_pages_examples_run(page, clone, capsys):
         assert not shown or printed == shown
 
 
+def test_the_notebook_is_the_tutorial():
+    stored = nbformat.read(notebook.NOTEBOOK, as_version=4)
+    assert stored == notebook.notebook(), "run: python -m docs.site.notebook"
+
+
+def test_the_tutorial_runs_in_an_empty_folder_and_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)
+    played = NotebookClient(notebook.notebook()).execute()
+    outputs = {cell.source: cell.outputs for cell in played.cells if cell.cell_type == "code"}
+    for _, text, shown in examples(notebook.PAGE):
+        if shown:
+            printed = [each.text for each in outputs[text.strip()] if each.get("name") == "stdout"]
+            assert "".join(printed) == shown
+    [figure] = list(outputs.values())[-1]
+    assert "my network" in figure.data["image/svg+xml"]
+    assert qc_gym.Result.load("runs/tutorial").compare("my network", "my rule")["interval"][0] > 0
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
     """As plain Markdown. Building the site checks the headings that they point to as well."""
-    targets = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)#"]+)', page.read_text("utf-8"))
+    targets = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)#" ]+)', page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

@@ -37,6 +37,7 @@ def _seen_from_docs(link: re.Match[str]) -> str:
 
 def _front_page(app: Sphinx, name: str, source: list[str]) -> None:
     if name == "index":
+        app.env.note_dependency(README)
         text = README.read_text("utf-8")
         source[0] = re.sub(r'(\]\(|src=")(?!https?:|#)([^)"]+)', _seen_from_docs, text)
         for chapter, pages in chapters().items():
