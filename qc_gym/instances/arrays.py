@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.errors import InputError
+
+MAX_WEIGHT = 1e30
+"""Keeps weights finite in float32 observations, and their squares finite in statistics."""
+
+
+def as_float(value: object) -> float:
+    """`value` as a float, or NaN if it is no number, so that every range check fails."""
+    try:
+        return float(value) if isinstance(value, float | numbers.Real) else math.nan
+    except OverflowError:
+        return math.nan
+
+
+def checked_weight(what: str, value: object) -> float:
+    if not 0 <= as_float(value) <= MAX_WEIGHT:
+        raise InputError(f"{what} {value!r} is not a number from 0 to {MAX_WEIGHT:g}")
+    return as_float(value)
 
 
 def freeze(

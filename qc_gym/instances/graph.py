@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,7 +13,8 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note
-from qc_gym.instances.arrays import freeze, sha256_of
+from qc_gym.instances.arrays import MAX_WEIGHT as MAX_WEIGHT
+from qc_gym.instances.arrays import as_float, checked_weight, freeze, sha256_of
 from qc_gym.instances.pairs import Pairs
 
 if TYPE_CHECKING:
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 
 UNLIMITED = 2**31 - 1
 """The patience of a node that allows any number of queries."""
-
-MAX_WEIGHT = 1e30
-"""Keeps weights finite in float32 observations, and their squares finite in statistics."""
 
 Patience = int | Mapping[Any, int | None] | None
 
@@ -264,24 +261,16 @@ def checked_patience(limit: object, place: str) -> int:
     """One node's limit as an int. None and infinity mean no limit."""
     if limit is None or limit == math.inf:
         return UNLIMITED
-    number = _number(limit)
+    number = as_float(limit)
     if isinstance(limit, bool) or not (number >= 0 and number.is_integer()):
         raise InputError(f"{place}: patience {limit!r} is not a whole number of at least 0")
     return min(int(number), UNLIMITED)
 
 
 def checked_spread(spread: object) -> float:
-    if not 0 <= _number(spread) < 1:
+    if not 0 <= as_float(spread) < 1:
         raise InputError(f"pra_spread must be at least 0 and below 1, not {spread!r}")
-    return _number(spread)
-
-
-def _number(value: object) -> float:
-    """`value` as a float, or NaN if it is no number, so that every range check fails."""
-    try:
-        return float(value) if isinstance(value, float | numbers.Real) else math.nan
-    except OverflowError:
-        return math.nan
+    return as_float(spread)
 
 
 def _checked_edge(edge: Sequence[Any]) -> tuple[Hashable, Hashable, float, float]:
@@ -292,12 +281,9 @@ def _checked_edge(edge: Sequence[Any]) -> tuple[Hashable, Hashable, float, float
         raise InputError(f"{edge!r} is not (u, v, p) or (u, v, p, weight)") from None
     if u == v:
         raise InputError(f'"{u}" is joined to itself, and a self-loop cannot be matched')
-    chance, pay = _number(p), _number(weight)
-    if not 0 <= chance <= 1:
+    if not 0 <= (chance := as_float(p)) <= 1:
         raise InputError(f"probability {p!r} is not a number from 0 to 1")
-    if not 0 <= pay <= MAX_WEIGHT:
-        raise InputError(f"weight {weight!r} is not a number from 0 to {MAX_WEIGHT:g}")
-    return u, v, chance, pay
+    return u, v, chance, checked_weight("weight", weight)
 
 
 def _possible(probability: NDArray[np.float64], name: str) -> NDArray[np.bool_]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, NoReturn
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note, whole_number
-from qc_gym.instances.arrays import freeze, sha256_of
+from qc_gym.instances.arrays import MAX_WEIGHT, as_float, checked_weight, freeze, sha256_of
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
 from qc_gym.instances.pairs import BLOOD_TYPES
 
@@ -74,6 +73,8 @@ class Pool(AnyInstance):
             for an altruist or an unknown type. None if no patient's is known.
         donor_blood: `(nodes, 4)`: whether the node has a donor of each blood type, since a patient
             may have several donors. None if no donor's is known.
+        weight: what a transplant along each arc pays, before priorities; or None for 1.
+        priority: what multiplies the weight of a transplant to each node's patient, or None for 1.
     """
 
     labels: tuple[Hashable, ...]
@@ -87,6 +88,8 @@ class Pool(AnyInstance):
     under_way: State | None = None
     patient_blood: NDArray[np.int8] | None = None
     donor_blood: NDArray[np.bool_] | None = None
+    weight: NDArray[np.float64] | None = None
+    priority: NDArray[np.float64] | None = None
 
     problem, kind, env_id = "exchange", "a pool with cycles and chains", "qc_gym/Exchange-v0"
     directed: ClassVar[bool] = True
@@ -106,10 +109,16 @@ class Pool(AnyInstance):
             freeze(self, "patient_blood", np.int8, (nodes,), -1, len(BLOOD_TYPES) - 1)
         if self.donor_blood is not None:
             freeze(self, "donor_blood", np.bool_, (nodes, len(BLOOD_TYPES)), 0, 1)
+        for field, size in (("weight", arcs), ("priority", nodes)):
+            if getattr(self, field) is not None:
+                freeze(self, field, np.float64, (size,), 0, MAX_WEIGHT)
         if self.under_way and not self.under_way.suits(self):
             raise InputError(f"{self.name}: its arcs, free pairs and tips do not go together")
         donor, patient = self.ends.astype(np.int64).T
-        for fault, arc in (("is a self-loop", donor == patient), (_ENTERS, self.altruist[patient])):
+        faults = {"is a self-loop": donor == patient, _ENTERS: self.altruist[patient]}
+        if self.arc_reward is not None:
+            faults[f"has a weight × priority above {MAX_WEIGHT:g}"] = self.arc_reward > MAX_WEIGHT
+        for fault, arc in faults.items():
             if arc.any():
                 u, v = self.edge_labels(int(arc.argmax()))
                 raise InputError(f'{self.name}: the arc from "{u}" to "{v}" {fault}')
@@ -128,51 +137,64 @@ class Pool(AnyInstance):
         *,
         nodes: Iterable[Hashable] = (),
         pra: Mapping[Any, float] | None = None,
+        priority: Mapping[Any, float] | None = None,
         name: str = "pool",
         place: Callable[[int], str] | None = None,
     ) -> Pool:
-        """A pool from `(donor's node, patient's node, p)` rows.
+        """A pool from `(donor's node, patient's node, p)` rows, which may all end in a weight.
 
-        An arc repeated with the same p counts once, and arcs with p = 0 are dropped with a note.
-        `nodes` fixes the nodes' order and adds isolated ones. `pra` gives each patient's cPRA.
+        An arc repeated with the same numbers counts once, and arcs with p = 0 are dropped with a
+        note. `nodes` fixes the nodes' order and adds isolated ones. `pra` gives each patient's
+        cPRA. `priority` multiplies the weight of transplants to the patients that it names.
         `place` words a row's index for error messages.
         """
         place = place or (lambda row: f"{name}, arc {row}")
         if isinstance(altruists, str) or not isinstance(altruists, Iterable):
             altruists = () if altruists is None else [altruists]
-        if not isinstance(pra, Mapping | None):
-            raise InputError(f"{name}: pra must be a dict from each patient's label to its cPRA")
+        for what, given in (("pra", pra), ("priority", priority)):
+            if not isinstance(given, Mapping | None):
+                raise InputError(f"{name}: {what} must be a dict from patients' labels to numbers")
         givers = dict.fromkeys(altruists)
         index = {label: node for node, label in enumerate(dict.fromkeys(nodes))}
-        seen: dict[tuple[int, int], tuple[float, int]] = {}
+        seen: dict[tuple[int, int], tuple[list[float], int]] = {}
+        columns = 0
         for row, arc in enumerate(arcs):
             try:
-                u, v, p = _checked_arc(arc, givers)
+                u, v, *terms = _checked_arc(arc, givers)
+                if len(terms) != (columns := columns or len(terms)):
+                    raise InputError("either every arc has a weight or none has")
             except InputError as error:
                 raise InputError(f"{place(row)}: {error}") from None
             ends = index.setdefault(u, len(index)), index.setdefault(v, len(index))
-            then, first = seen.setdefault(ends, (p, row))
-            if then != p:
+            then, first = seen.setdefault(ends, (terms, row))
+            if then != terms:
+                at = int(then[0] == terms[0])
                 raise InputError(
-                    f'{place(row)}: the arc from "{u}" to "{v}" has probability {p} here and {then}'
-                    f" at {place(first)}"
+                    f'{place(row)}: the arc from "{u}" to "{v}" has {("probability", "weight")[at]}'
+                    f" {terms[at]} here and {then[at]} at {place(first)}"
                 )
         for label in (each for each in givers if each not in index):
             raise InputError(f'{name}: the altruist "{label}" is in no arc')
-        kept = {ends: p for ends, (p, _) in seen.items() if p > 0}
+        kept = {ends: terms for ends, (terms, _) in seen.items() if terms[0] > 0}
         if dropped := len(seen) - len(kept):
             note(f"{name}: dropped {dropped} arc{'s' * (dropped > 1)} with p = 0")
         for label in (each for each in index if pra and each not in pra and each not in givers):
             raise InputError(f'{name}: pra has no value for "{label}"')
+        for label, factor in (priority or {}).items():
+            if label not in index:
+                raise InputError(f'{name}: a priority is given for "{label}", which is no node')
+            checked_weight(f'{name}, node "{label}": priority', factor)
         return cls(
             tuple(index),
             np.array(list(kept), np.int32).reshape(-1, 2),
-            np.array(list(kept.values())),
+            np.array([terms[0] for terms in kept.values()]),
             np.array([label in givers for label in index], np.bool_),
             cycle_cap,
             chain_cap,
             name,
             np.array([pra.get(label, 0) for label in index]) if pra else None,
+            weight=np.array([terms[1] for terms in kept.values()]) if columns == 2 else None,
+            priority=np.array([priority.get(label, 1) for label in index]) if priority else None,
         )
 
     def replace(self, **changes: Any) -> Pool:
@@ -182,6 +204,44 @@ class Pool(AnyInstance):
 
     def with_patience(self, patience: object) -> Pool:
         return self if patience is None else self.replace(patience=patience)
+
+    def with_sensitised_priority(self, factor: float) -> Pool:
+        """A copy in which every patient with a cPRA of 80% or more has this priority.
+
+        Args:
+            factor: what multiplies the weight of a transplant to them. Others keep their priority.
+
+        Returns:
+            The weighted pool. It meets the same scenarios.
+
+        Raises:
+            InputError: if the factor is negative or not finite, or the pool has no cPRA.
+
+        Example:
+            >>> arcs, pra = [("a", "b", 0.5), ("b", "a", 0.9)], {"a": 0.1, "b": 0.95}
+            >>> qc_gym.Pool.from_arcs(arcs, pra=pra).with_sensitised_priority(3).arc_reward
+            array([3., 1.])
+        """
+        factor = checked_weight("sensitised_priority", factor)
+        if self.pra is None:
+            raise InputError(
+                f"{self.name}: a priority for sensitised patients needs their cPRA, and this pool"
+                " has none. Give it in a table of people (--people)"
+            )
+        others = 1.0 if self.priority is None else self.priority
+        return self.replace(priority=np.where(self.pra >= HIGHLY_SENSITISED, factor, others))
+
+    @cached_property
+    def arc_reward(self) -> NDArray[np.float64] | None:
+        """Each arc's weight × its patient's priority, or None if the pool has neither."""
+        if self.priority is None:
+            return self.weight
+        reward = self.priority[self.ends[:, 1]] * (1.0 if self.weight is None else self.weight)
+        return np.frombuffer(reward.tobytes())
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        return () if self.arc_reward is None else ("weights",)
 
     @property
     def num_arcs(self) -> int:
@@ -239,13 +299,14 @@ class Pool(AnyInstance):
         """A SHA-256 of everything that can change a result: not names or blood types."""
         caps = np.array([self.cycle_cap, min(self.chain_cap, 2**53)])
         arrays = [caps, self.ends, self.probability, self.altruist, self.pra]
-        return sha256_of([*arrays, *(self.under_way or ())])
+        rewards = [] if self.arc_reward is None else [self.arc_reward]
+        return sha256_of([*arrays, *(self.under_way or ()), *rewards])
 
     @cached_property
     def scenario_salt(self) -> int:
         """What the pool adds to a scenario's key: its arcs and probabilities alone.
 
-        So it meets the same scenarios however its nodes are numbered, and under any caps.
+        So it meets the same scenarios however its nodes are numbered, and under any caps or weights.
         """
         _, first_seen, node = np.unique(self.ends.ravel(), return_index=True, return_inverse=True)
         return int(sha256_of([first_seen[node], self.probability, None])[:16], 16)
@@ -255,17 +316,12 @@ class Pool(AnyInstance):
         return (
             f"<Pool {self.name!r}: pairs={self.num_nodes - altruists}, altruists={altruists},"
             f" arcs={self.num_arcs}, cycles={self.num_cycles}, cycle_cap={self.cycle_cap},"
-            f" chain_cap={self.chain_cap}>"
+            f" chain_cap={self.chain_cap}{', weights' * len(self.variants)}>"
         )
 
 
 _ENTERS = "enters an altruist, who has no patient"
-_VARIANTS = {
-    "weight": "weights",
-    "weights": "weights",
-    "patience": "patience",
-    "pra_spread": "uncertain PRA",
-}
+_VARIANTS = {"patience": "patience", "pra_spread": "uncertain PRA"}
 
 
 def refuse_variant(place: object, variant: str) -> NoReturn:
@@ -294,18 +350,17 @@ def too_many_cycles(name: str, cap: int) -> InputError:
     )
 
 
-def _checked_arc(arc: Sequence[Any], altruists: Mapping[Any, Any]) -> tuple[Any, Any, float]:
+def _checked_arc(arc: Sequence[Any], altruists: Mapping[Any, Any]) -> tuple[Any, ...]:
     try:
         u, v, p, *weight = arc
+        (_,) = weight or [1]
         hash((u, v))
     except (TypeError, ValueError):
-        raise InputError(f"{arc!r} is not (donor, patient, p)") from None
-    if weight:
-        refuse_variant(repr(arc), "weights")
+        raise InputError(f"{arc!r} is not (donor, patient, p) or that and a weight") from None
     if u == v:
         raise InputError(f'"{u}" gives to itself, and so needs no exchange')
     if v in altruists:
         raise InputError(f'the arc from "{u}" to "{v}" {_ENTERS}')
-    if not (isinstance(p, numbers.Real) and 0 <= p <= 1):  # type: ignore[operator]
+    if not 0 <= as_float(p) <= 1:
         raise InputError(f"probability {p!r} is not a number from 0 to 1")
-    return u, v, float(p)
+    return u, v, float(p), *(checked_weight("weight", each) for each in weight)

@@ -45,6 +45,18 @@ def test_caps_leave_the_scenarios_alone_so_that_they_can_be_compared():
     assert drawn.mean(axis=0) == pytest.approx(SMALL.probability, abs=0.04)
 
 
+def test_a_priority_multiplies_the_weights_into_its_patient_and_changes_no_scenario():
+    arcs = [("n", "a", 0.9, 2.5), ("a", "b", 0.5, 1), ("b", "a", 0.5, 0.5), ("n", "b", 0, 7)]
+    with pytest.warns(match="dropped 1 arc"):
+        pool = Pool.from_arcs(arcs, ["n"], pra={"a": 0.1, "b": 0.8}, priority={"a": 2})
+    assert (pool.weight.tolist(), pool.arc_reward.tolist()) == ([2.5, 1, 0.5], [5, 1, 1])
+    assert pool.with_sensitised_priority(3).arc_reward.tolist() == [5, 3, 1]
+    plain = pool.replace(weight=None, priority=None)
+    assert (plain.variants, pool.variants) == ((), ("weights",))
+    assert plain != pool == pickle.loads(pickle.dumps(pool)) != pool.replace(priority=None)
+    assert plain.scenario_salt == pool.scenario_salt
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -53,7 +65,17 @@ def test_caps_leave_the_scenarios_alone_so_that_they_can_be_compared():
         (lambda: Pool.from_arcs([("a", "b", 1.5)]), "1.5 is not a number from 0 to 1"),
         (lambda: Pool.from_arcs([("a", "b", 0.5), ("a", "b", 0.6)]), "0.6 here and 0.5"),
         (lambda: Pool.from_arcs([("a", "b", 0.5)], ["m"]), '"m" is in no arc'),
-        (lambda: Pool.from_arcs([("a", "b", 0.5, 2)]), "cannot have weights"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, -2)]), "arc 0: weight -2 is not a number from 0"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, np.inf)]), "arc 0: weight inf"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, None)]), "arc 0: weight None"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, 2, 3)]), r"is not \(donor, patient, p\)"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, 2), (1, 0, 0.5)]), "arc 1: either every arc"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, 2), (0, 1, 0.5, 3)]), "weight 3.0 here and 2.0"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5)], priority={2: 1}), '"2", which is no node'),
+        (lambda: Pool.from_arcs([(0, 1, 0.5)], priority={1: -1}), 'node "1": priority -1'),
+        (lambda: Pool.from_arcs([(0, 1, 0.5, 1e20)], priority={1: 1e20}), "× priority above"),
+        (lambda: Pool.from_arcs([(0, 1, 0.5)]).with_sensitised_priority(2), "needs their cPRA"),
+        (lambda: SMALL.with_sensitised_priority(np.nan), "sensitised_priority nan"),
         (lambda: Pool.from_arcs([(0, 1, 0.5)], pra=np.ones(2)), "pra must be a dict"),
         (lambda: SMALL.replace(cycle_cap=5), "cycle_cap"),
         (lambda: SMALL.replace(cycle_cap=1), "cycle_cap"),

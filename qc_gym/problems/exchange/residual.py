@@ -56,6 +56,7 @@ class PoolResidual(NamedTuple):
     alive: NDArray[np.int8]
     tally: Any
     graph: Digraph
+    arc_reward: NDArray[np.float64]
     through: Lists
     """Each arc's cycles."""
     start: State
@@ -85,6 +86,7 @@ def new_residual(room: Room) -> PoolResidual:
         alive=np.zeros(actions, np.int8),
         tally=np.zeros(1, TALLY),
         graph=new_digraph(nodes, arcs),
+        arc_reward=np.zeros(arcs),
         through=new_lists(arcs, width * actions),
         start=new_state(),
         now=new_state(),
@@ -98,7 +100,12 @@ def new_residual(room: Room) -> PoolResidual:
 
 
 def load_arcs(
-    residual: PoolResidual, ends: Indices, start: State, pra: Any, cycle_cap: int
+    residual: PoolResidual,
+    ends: Indices,
+    start: State,
+    pra: Any,
+    cycle_cap: int,
+    reward: Any = None,
 ) -> bool:
     """Put a pool in the arrays, or none if it does not fit. `restart` makes it ready to play."""
     arcs, nodes = len(ends), len(start.free)
@@ -110,13 +117,14 @@ def load_arcs(
     arrays: Any = (residual.graph.source, residual.graph.target, residual.sensitised)
     for array, values in zip(arrays + residual.start, (*ends.T, sensitised, *start), strict=True):
         array[: len(values)], array[len(values) :] = values, 0
+    residual.arc_reward[:arcs] = 1.0 if reward is None else reward
     return _list_queries(residual, nodes, arcs, cycle_cap)
 
 
 def residual_of(pool: Pool, room: Room | None = None) -> PoolResidual:
     """The pool before any query."""
     residual = new_residual(room or Room.of(pool))
-    if not load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap):
+    if not load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap, pool.arc_reward):
         raise IndexError(f"{pool!r} does not fit the arrays made for it")
     restart(residual)
     return residual
@@ -132,12 +140,13 @@ def _list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int)
     for arc in range(tally.arcs):
         query_arcs[cycles + arc, 0] = arc
     for action in range(tally.cycles + tally.arcs):
-        length = 0
+        length, reward = 0, 0.0
         for place in range(query_arcs.shape[1]):
             arc = query_arcs[action, place]
             residual.patients[action, place] = residual.graph.target[arc] if arc >= 0 else -1
             length += arc >= 0
-        residual.transplants[action] = residual.reward[action] = length
+            reward += residual.arc_reward[arc] if arc >= 0 else 0.0
+        residual.transplants[action], residual.reward[action] = length, reward
     fill_lists(residual.through, query_arcs, tally.cycles)
     return fits
 

@@ -128,7 +128,7 @@ class PoolSimulation(GeneralSimulation):
         return subkey(key, 2**32)
 
     def _load(self, residual: PoolResidual, pool: Pool) -> None:
-        load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap)
+        load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap, pool.arc_reward)
 
     def _accept(self, given: Any) -> Pool:
         return given if isinstance(given, Pool) else as_pool(given, **self._caps)

@@ -150,7 +150,6 @@ def test_rendering_shows_directions_and_chains():
         ({"auto_pendant": True}, "Lemma 1"),
         ({"patience": 2}, "cannot have patience"),
         ({"instance": SMALL, "pra_spread": 0.5}, "cannot have uncertain PRA"),
-        ({"weights": (1, 2)}, "cannot have weights"),
         ({"cycle_cap": 5}, "cycle_cap"),
         ({"instance": TRIANGLE}, "QueryCommit-v0"),
         ({"instance": SMALL, "capacity": 3}, "capacity"),
