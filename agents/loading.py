@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.extra import require_train_extra
 from agents.network.checkpoint import read_checkpoint
-from agents.policy import NetworkPolicy
+from agents.policy import StockPolicy
 from qc_gym.evaluation.registry import listed
 
 
@@ -23,7 +23,7 @@ def load_policy(path: str | os.PathLike[str], network: Any = None) -> Any:
         return None
     checkpoint = read_checkpoint(path)
     if checkpoint.facts["network"] is None:
-        return NetworkPolicy.of(checkpoint)
+        return StockPolicy.of(checkpoint)
     if not listed(network):
         raise checkpoint.unnamed()
     require_train_extra(f"{path}: a network of your own")

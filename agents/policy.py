@@ -1,34 +1,28 @@
 """The stock networks as policies, which need no PyTorch, and `learned`."""
 
 import functools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.exchange.graphs import pool_rows_of
-from agents.exchange.inference import best_pool_actions, pool_scores, pool_weight_shapes
 from agents.interrupts import interrupt_deferred
+from agents.kernels.layers import Shapes, Weights, aligned
 from agents.network.checkpoint import Checkpoint, read_checkpoint
-from agents.two_way.graphs import rows_of
-from agents.two_way.inference import Weights, aligned, best_actions, forward, weight_shapes
+from baselines.parts import part_for
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
+from qc_gym.moved import keep_old_names
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems.exchange.problem import EXCHANGE
 from qc_gym.problems.registry import problem_shown
-from qc_gym.problems.two_way.problem import TWO_WAY
 
 SHIPPED = Path(__file__).with_name("weights")
-_VARIANT_KEYS = {"weights": "weight", "patience": "source_patience"}
-_PLAIN = {TWO_WAY.name: "plain", EXCHANGE.name: "exchange"}
 
-
-def takes_pendants_first(keys: Collection[str]) -> bool:
-    """Whether an observation with these keys is of a problem in which that is a sound habit."""
-    return "source" in keys and not any(key in keys for key in _VARIANT_KEYS.values())
+keep_old_names(
+    __name__, NetworkPolicy="agents.two_way.policy", PoolNetworkPolicy="agents.exchange.policy"
+)
 
 
 class BatchedPolicy(Policy):
@@ -43,12 +37,12 @@ class BatchedPolicy(Policy):
         raise NotImplementedError
 
 
-class NetworkPolicy(BatchedPolicy):
-    """Queries the edge that the stock network scores highest."""
+class StockPolicy(BatchedPolicy):
+    """Makes the query that a stock network scores highest. Each problem has a subclass."""
 
     name = "agent"
-    problem: str = TWO_WAY.name
-    shapes = staticmethod(weight_shapes)
+    shapes: ClassVar[Callable[[int], Shapes]]
+    """From the number of layers."""
 
     def __init__(self, weights: Weights, pendant_first: bool) -> None:
         if not all(np.isfinite(part).all() for part in weights):
@@ -59,8 +53,8 @@ class NetworkPolicy(BatchedPolicy):
         return type(self), (self.weights, self.pendant_first)
 
     @staticmethod
-    def of(checkpoint: Checkpoint) -> "NetworkPolicy":
-        kind = STOCK_POLICIES[checkpoint.problem]
+    def of(checkpoint: Checkpoint) -> "StockPolicy":
+        kind = part_for(checkpoint.problem, "stock_policy")
         # Compiled code trusts these shapes.
         for name, shape in kind.shapes(checkpoint.facts["layers"]).items():
             array = checkpoint.arrays.get(f"actor.{name}")
@@ -72,31 +66,15 @@ class NetworkPolicy(BatchedPolicy):
         weights = Weights(*(checkpoint.arrays[f"actor.{name}"] for name in Weights._fields))
         return kind(weights, bool(checkpoint.facts["pendant_first"]))
 
-    @interrupt_deferred()
-    def scores(self, graph: Any) -> NDArray[np.float32]:
-        return forward(self.weights, graph)[0]
+    @classmethod
+    def shipped(cls, variants: Collection[str]) -> str:
+        """The name of the weights that `learned` plays on an instance with these variants."""
+        return str(cls.problem)
 
-    @interrupt_deferred()
-    def act_batch(self, observations: Observation) -> NDArray[np.int64]:
-        return best_actions(self.weights, rows_of(observations), self.pendant_first)
-
-
-class PoolNetworkPolicy(NetworkPolicy):
-    """Makes the query that the stock network for pools scores highest."""
-
-    problem = EXCHANGE.name
-    shapes = staticmethod(pool_weight_shapes)
-
-    @interrupt_deferred()
-    def scores(self, graph: Any) -> NDArray[np.float32]:
-        return pool_scores(self.weights, graph)
-
-    @interrupt_deferred()
-    def act_batch(self, observations: Observation) -> NDArray[np.int64]:
-        return best_pool_actions(self.weights, pool_rows_of(observations))
-
-
-STOCK_POLICIES = {kind.problem: kind for kind in (NetworkPolicy, PoolNetworkPolicy)}
+    @staticmethod
+    def variants_shown(observations: Observation, known: Collection[str] | None) -> tuple[str, ...]:
+        """Those that decide the shipped weights. `known` are the instance's, if it was prepared."""
+        return tuple(known or ())
 
 
 @interrupt_deferred()
@@ -119,20 +97,18 @@ class Learned(BatchedPolicy):
         self._variants: tuple[str, ...] | None = None
 
     def prepare(self, instance: AnyInstance) -> None:
-        # An observation's keys would not tell unit weights, or ample patience, from the real thing.
         self._variants = instance.variants
 
     def act_batch(self, observations: Observation) -> NDArray[np.int64]:
-        shown = tuple(variant for variant, key in _VARIANT_KEYS.items() if key in observations)
-        variants = shown if self._variants is None else self._variants
-        return _shipped(problem_shown(observations).name, variants).act_batch(observations)
+        problem = problem_shown(observations).name
+        variants = part_for(problem, "stock_policy").variants_shown(observations, self._variants)
+        return _shipped(problem, variants).act_batch(observations)
 
 
 def shipped_path(problem: str, variants: Collection[str]) -> Path:
-    name = "-".join(variant for variant in _VARIANT_KEYS if variant in variants)
-    return SHIPPED / f"{name or _PLAIN[problem]}.safetensors"
+    return SHIPPED / f"{part_for(problem, 'stock_policy').shipped(variants)}.safetensors"
 
 
 @functools.cache
-def _shipped(problem: str, variants: tuple[str, ...]) -> NetworkPolicy:
-    return NetworkPolicy.of(read_checkpoint(shipped_path(problem, variants)))
+def _shipped(problem: str, variants: tuple[str, ...]) -> StockPolicy:
+    return StockPolicy.of(read_checkpoint(shipped_path(problem, variants)))

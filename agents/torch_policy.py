@@ -8,15 +8,15 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 
-from agents.interrupts import interrupt_deferred
 from agents.network import contract
-from agents.network.batch import graph_batch
+from agents.network.arrays import rows_apart
 from agents.network.checkpoint import Checkpoint
-from agents.policy import STOCK_POLICIES, BatchedPolicy
-from agents.two_way.autograd import STOCK, is_stock, weights_of
-from agents.two_way.graphs import pendant_actions, rows_apart, rows_of
+from agents.network.learner import graph_batch, learner_for
+from agents.policy import BatchedPolicy
+from baselines.parts import part_for
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation
+from qc_gym.problems.registry import problem_shown
 
 _EDGES_AT_ONCE = 20_000
 """More would only cost memory, and fall out of the processor's caches."""
@@ -56,8 +56,7 @@ class TorchPolicy(BatchedPolicy):
         shown = rows_apart(observations)
         actions = np.full(len(shown["action_mask"]), -1)
         if self.pendant_first:
-            with interrupt_deferred():
-                actions = pendant_actions(rows_of(shown))
+            actions = learner_for(problem_shown(shown).name).lowest_pendants(shown)
         with torch.no_grad(), contract.one_thread():
             for some in _portions(np.flatnonzero(actions < 0), shown["action_mask"]):
                 graph = graph_batch({key: part[some] for key, part in shown.items()})
@@ -83,7 +82,8 @@ def network_policy(
     """
     if not isinstance(network, nn.Module):
         raise InputError(f"expected a torch.nn.Module with its weights, not {network!r}")
-    if is_stock(network):
-        [problem] = (name for name, kind in STOCK.items() if kind is type(network))
-        return STOCK_POLICIES[problem](weights_of(network), pendant_first)
+    if contract.is_stock(network):
+        problem = str(network.stock_for)
+        pendant_first = learner_for(problem).pendant_first((), bool(pendant_first))
+        return part_for(problem, "stock_policy")(contract.weights_of(network), pendant_first)
     return TorchPolicy(network, pendant_first, network_name or contract.name_of(network))

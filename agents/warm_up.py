@@ -7,9 +7,11 @@ import numpy as np
 
 from agents.exchange.graphs import pool_graphs_of
 from agents.exchange.inference import pool_scores, pool_weight_shapes
+from agents.kernels.layers import Weights
 from agents.two_way.gradients import backward
-from agents.two_way.graphs import graphs_of, pendant_actions, rows_of
-from agents.two_way.inference import Weights, forward, weight_shapes
+from agents.two_way.graphs import graphs_of, rows_of
+from agents.two_way.inference import forward, weight_shapes
+from baselines.exact.two_way.pendant import lowest_pendants
 from qc_gym.engine.stream import Key
 from qc_gym.problems.two_way.hindsight import Hindsight, hindsight_graph
 
@@ -18,7 +20,7 @@ def warm_up() -> None:
     env: Any = gym.make("qc_gym/Random-v0")
     observation, _ = env.reset(seed=0)
     Hindsight().cost(hindsight_graph(env.unwrapped.instance), 0, Key(0), range(1))
-    pendant_actions(rows_of(observation))
+    lowest_pendants(rows_of(observation)._asdict())
     [graph] = graphs_of(observation)
     weights = Weights(*(np.zeros(shape, np.float32) for shape in weight_shapes(1).values()))
     scores, tables = forward(weights, graph)

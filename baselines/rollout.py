@@ -1,19 +1,18 @@
 """The policy `rollout`: one step of search on top of any other policy."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.parts import part_for
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import whole_number
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.player import Player
 from qc_gym.policy import Observation, Policy
 from qc_gym.problems.registry import problem_shown
-from qc_gym.problems.two_way.hindsight import tilt
-from qc_gym.problems.two_way.problem import TWO_WAY
 
 CAUTION, SURE = 40.0, 3.0
 """A rival must lead by CAUTION × error ÷ stake standard errors, or by SURE if that is fewer.
@@ -21,6 +20,19 @@ CAUTION, SURE = 40.0, 3.0
 Two good queries differ by a small share of the stake, which is what one is expected to win. So the
 larger the error is beside the stake, the likelier it is that a lead is noise.
 """
+
+
+class Rivals(Protocol):
+    """What a problem's `rivals.py` has."""
+
+    def obvious(self, observation: Observation, variants: tuple[str, ...] | None) -> int | None:
+        """A query that needs no search, if any. `variants` are the instance's, if it is known."""
+
+    def estimated_costs(self, ahead: Lookahead, observation: Observation, budget: int) -> Any:
+        """A number for each legal action. The lowest are worth a trial."""
+
+    def rewards(self, observation: Observation) -> Any:
+        """What each action pays if it succeeds."""
 
 
 class Rollout(Policy):
@@ -61,40 +73,17 @@ class Rollout(Policy):
         return vars(self) | {"_bases": {}}
 
     def __call__(self, observation: Observation) -> int:
-        problem, actions = problem_shown(observation), np.flatnonzero(observation["action_mask"])
+        problem = problem_shown(observation)
+        finder: Rivals = part_for(problem.name, "rollout")
         if problem.name not in self._bases:
             self._bases[problem.name] = Player(self.base, problem=problem)
-        base = self._bases[problem.name]
-        if problem is TWO_WAY:
-            ends = np.stack([observation["source"][actions], observation["target"][actions]])
-            shows_variant = "weight" in observation or "source_patience" in observation
-            if not (shows_variant if self._variants is None else self._variants):
-                for pendant in actions[(np.bincount(ends.ravel())[ends] == 1).any(axis=0)]:
-                    return int(pendant)
-        ahead = Lookahead(observation, self._seed)
-        if problem is TWO_WAY:
-            misgivings = self._misgivings(ahead, observation, ends)
-        else:
-            costs = ahead.costs(math.ceil(self.budget / 40), first=self.budget)[actions]
-            misgivings = (
-                np.log(costs + 0.05) + np.log(observation["probability"][actions] + 1e-9) / 2
-            )
-        own, ranked = ahead.choice(base), actions[np.argsort(misgivings, kind="stable")]
-        rivals = ranked[ranked != own][: self.rivals]
-        return self._winner(ahead, base, own, rivals, _stakes(observation))
-
-    def _misgivings(self, ahead: Lookahead, observation: Observation, ends: Any) -> NDArray[Any]:
-        """For each legal action; the lowest are worth a trial."""
-        actions = ahead.actions
-        p = observation["probability"][actions].astype(np.float64)
-        weight = observation["weight"][actions] if "weight" in observation else np.ones(len(p))
-        # A weighted scenario takes a matching for each edge, and says more too.
-        scenarios = math.ceil(self.budget / (100 if weight.min() < weight.max() else 6))
-        cost = ahead.costs(scenarios, first=self.budget)[actions] / (weight.max() or 1)
-        if "source_patience" in observation:  # a failure is no longer free
-            return p * (cost - weight / (weight.max() or 1))
-        cost, degree = cost.clip(0, 1), np.bincount(ends.ravel(), np.tile(p, 2))
-        return np.log((cost + 0.01) / (1.01 - cost)) + tilt(p, degree[ends].sum(axis=0))
+        if (action := finder.obvious(observation, self._variants)) is not None:
+            return action
+        base, ahead = self._bases[problem.name], Lookahead(observation, self._seed)
+        costs = finder.estimated_costs(ahead, observation, self.budget)
+        own, ranked = ahead.choice(base), ahead.actions[np.argsort(costs, kind="stable")]
+        stakes = observation["probability"].astype(np.float64) * finder.rewards(observation)
+        return self._winner(ahead, base, own, ranked[ranked != own][: self.rivals], stakes)
 
     def _winner(
         self, ahead: Lookahead, base: Player, own: int, rivals: NDArray[Any], stakes: NDArray[Any]
@@ -113,11 +102,3 @@ class Rollout(Policy):
             best = best[mean[best] + error[best] > 0]
             rivals, leads = rivals[best], leads[best]
         return own
-
-
-def _stakes(observation: Observation) -> NDArray[np.float64]:
-    """What each query is expected to win at once."""
-    chance = observation["probability"].astype(np.float64)
-    if "query_arcs" in observation:
-        return chance * (observation["query_arcs"].reshape(len(chance), -1) >= 0).sum(axis=1)
-    return chance * observation.get("weight", 1)

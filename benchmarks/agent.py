@@ -23,7 +23,7 @@ from qc_gym.evaluation.player import Player
 
 POOLS, EPISODES = 10, 16
 # Named by its file, the stock network is a class like any user's, and gets no kernels.
-STOCK_FILE = Path(__file__).resolve().parents[1] / "agents" / "network" / "stock.py"
+STOCK_FILE = Path(__file__).resolve().parents[1] / "agents" / "two_way" / "network.py"
 SHORT = ["--steps", "20480", "--validations", "1", "--episodes", "70"]
 
 

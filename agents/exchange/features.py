@@ -1,7 +1,7 @@
 """What the network is told about what is left of a pool. Nothing here depends on its order.
 
 Beside chances and loads there is a cheap guess at the relaxation's prices: the fractional packing
-of the policy `scaling`, once for a mild and once for a keen wish for transplants.
+of the policy `scaling`, computed twice, at two temperatures of the matrix scaling.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.two_way.features import Floats, scaled_log
+from agents.network.arrays import Floats, scaled_log
 from baselines.exchange.fractional import (
     HORIZON,
     Fractional,
     chains_after,
-    cycle_worth,
-    link_worth,
+    cycle_scale,
+    link_scale,
     scale,
 )
 from qc_gym.engine.compiler import inlined, kernel
@@ -26,10 +26,10 @@ ARC_FEATURES = 6
 QUERY_FEATURES = 16
 PROBABILITY, SHARE = 0, 5
 """Columns of the arcs' features, and of the queries'. docs/networks.md lists them all."""
-LOG_CHANCE, LOG_WORTH = 1, 11
-"""Two more of the queries'. The worth is the share in the keen packing, were it certain."""
+LOG_CHANCE, LOG_SCALE = 1, 11
+"""Two more of the queries'. The scale is the share in the colder packing, divided by the chance."""
 
-_WISHES = 4.0, 32.0
+_ODDS = 4.0, 32.0
 _SWEEPS = 14
 _LEAST = 1e-30
 
@@ -47,7 +47,7 @@ class PoolGraph(NamedTuple):
     """Each query's index in the observation."""
 
 
-class Scratch(NamedTuple):
+class PoolScratch(NamedTuple):
     packing: Fractional
     """Its `chance` goes on past the cycles, with the links'."""
     reach: Indices
@@ -64,7 +64,7 @@ def _length(graph: PoolGraph, query: int) -> int:
 
 
 @inlined
-def _count(graph: PoolGraph, scratch: Scratch) -> None:
+def _count(graph: PoolGraph, scratch: PoolScratch) -> None:
     nodes, packing = graph.node_features, scratch.packing
     entering, leaving, load = scratch.sums[0], scratch.sums[1], scratch.sums[2]
     for node in range(len(nodes)):
@@ -113,46 +113,46 @@ def _few(gifts: int) -> float:
 
 
 @inlined
-def _describe_packing(graph: PoolGraph, packing: Fractional, keen: int) -> None:
+def _describe_packing(graph: PoolGraph, packing: Fractional, cold: int) -> None:
     x, longest = packing.x, len(packing.onward) - 1
     nodes, arcs = graph.node_features, graph.edge_features
     for node in range(len(nodes)):
-        nodes[node, 10 + keen] = scaled_log(x[node] + 1e-9)
-        nodes[node, 12 + keen] = x[node] / (1 if packing.gifts[node] else _WISHES[keen])
-        nodes[node, 14 + keen] = scaled_log(min(packing.onward[min(longest, 1), node], 1e9))
+        nodes[node, 10 + cold] = scaled_log(x[node] + 1e-9)
+        nodes[node, 12 + cold] = x[node] / (1 if packing.gifts[node] else _ODDS[cold])
+        nodes[node, 14 + cold] = scaled_log(min(packing.onward[min(longest, 1), node], 1e9))
     for arc in range(len(arcs)):
         donor, patient, share = graph.ends[arc, 0], graph.ends[arc, 1], 0.0
         for gifts in range(1, longest + 1):
             share += packing.arriving[gifts, donor] * packing.onward[gifts - 1, patient]
-        arcs[arc, 4 + keen] = share * arcs[arc, PROBABILITY] * x[patient]
+        arcs[arc, 4 + cold] = share * arcs[arc, PROBABILITY] * x[patient]
     for query in range(len(graph.action)):
         out = graph.query_features[query]
         if query < len(packing.patients):
-            worth = cycle_worth(packing, query)
+            scaled = cycle_scale(packing, query)
             for place in range(_length(graph, query)):
-                arcs[graph.query_arcs[query, place], 4 + keen] += worth * packing.chance[query]
+                arcs[graph.query_arcs[query, place], 4 + cold] += scaled * packing.chance[query]
         else:
             arc = graph.query_arcs[query, 0]
             tip, patient = graph.ends[arc, 0], graph.ends[arc, 1]
-            worth = link_worth(packing, tip, patient)
+            scaled = link_scale(packing, tip, patient)
             out[9] = scaled_log(min(chains_after(packing, tip, patient), 1e9))
-        out[10 + keen], out[12 + keen] = scaled_log(worth + 1e-9), worth / (1 + worth)
-        out[SHARE] = min(worth * packing.chance[query], 1)
+        out[10 + cold], out[12 + cold] = scaled_log(scaled + 1e-9), scaled / (1 + scaled)
+        out[SHARE] = min(scaled * packing.chance[query], 1)
     for arc in range(len(arcs)):
-        arcs[arc, 4 + keen] = min(arcs[arc, 4 + keen], 1)
+        arcs[arc, 4 + cold] = min(arcs[arc, 4 + cold], 1)
     for query in range(len(graph.action)):
-        doubt = 0.0  # how much of the packing rests on arcs that the query would reveal
+        at_risk = 0.0  # the packing's share on uncertain arcs that the query would reveal
         for place in range(_length(graph, query)):
             arc = graph.query_arcs[query, place]
-            doubt += (1 - arcs[arc, PROBABILITY]) * arcs[arc, 4 + keen]
-        graph.query_features[query, 14 + keen] = scaled_log(doubt + 1e-3)
+            at_risk += (1 - arcs[arc, PROBABILITY]) * arcs[arc, 4 + cold]
+        graph.query_features[query, 14 + cold] = scaled_log(at_risk + 1e-3)
 
 
 @kernel
-def describe(graph: PoolGraph, scratch: Scratch) -> None:
+def describe(graph: PoolGraph, scratch: PoolScratch) -> None:
     """Fill in features that are 0 so far, given each arc's p, and the nodes' gifts and reach."""
     _count(graph, scratch)
     scratch.packing.x.fill(1)
-    for keen in range(2):
-        scale(scratch.packing, _WISHES[keen], _SWEEPS)
-        _describe_packing(graph, scratch.packing, keen)
+    for cold in range(2):
+        scale(scratch.packing, _ODDS[cold], _SWEEPS)
+        _describe_packing(graph, scratch.packing, cold)

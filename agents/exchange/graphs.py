@@ -6,18 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.exchange.features import (
-    ARC_FEATURES,
-    NODE_FEATURES,
-    PROBABILITY,
-    QUERY_FEATURES,
-    PoolGraph,
-    Scratch,
-    describe,
-)
+from agents.exchange import features
+from agents.exchange.features import PROBABILITY, PoolGraph, PoolScratch
 from agents.interrupts import interrupt_deferred
-from agents.two_way.features import Floats
-from agents.two_way.graphs import RESCALED, arrays_of
+from agents.network.arrays import RESCALED, Floats, arrays_of
 from baselines.exchange.fractional import HORIZON, Fractional
 from qc_gym.engine.compiler import compiled, kernel
 from qc_gym.errors import InputError
@@ -121,9 +113,9 @@ def build_pool_graph(rows: PoolRows, row: int) -> PoolGraph:
     for gifts in reach:
         longest = max(longest, min(int(gifts), HORIZON))
     graph = PoolGraph(
-        np.zeros((nodes, NODE_FEATURES), np.float32),
-        np.zeros((arcs, ARC_FEATURES), np.float32),
-        np.zeros((queries, QUERY_FEATURES), np.float32),
+        np.zeros((nodes, features.NODE_FEATURES), np.float32),
+        np.zeros((arcs, features.ARC_FEATURES), np.float32),
+        np.zeros((queries, features.QUERY_FEATURES), np.float32),
         np.zeros((arcs, 2), np.int32),
         np.zeros((queries, LONGEST_CYCLE), np.int32),
         np.zeros(queries, np.int32),
@@ -140,9 +132,9 @@ def build_pool_graph(rows: PoolRows, row: int) -> PoolGraph:
         np.zeros((longest + 1, nodes)),
         np.zeros((longest + 1, nodes)),
     )
-    scratch = Scratch(packing, np.zeros(nodes, np.int32), np.zeros((3, nodes)))
+    scratch = PoolScratch(packing, np.zeros(nodes, np.int32), np.zeros((3, nodes)))
     _copy_live(rows, row, reach, actions, arc_at, node_at, graph, scratch)
-    describe(graph, scratch)
+    features.describe(graph, scratch)
     return graph
 
 
@@ -155,7 +147,7 @@ def _copy_live(
     arc_at: Indices,
     node_at: Indices,
     graph: PoolGraph,
-    scratch: Scratch,
+    scratch: PoolScratch,
 ) -> None:
     for node in range(len(node_at)):
         at = node_at[node] - 1

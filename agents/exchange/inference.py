@@ -1,5 +1,6 @@
 """The forward pass of the stock network for pools, so that playing needs no PyTorch."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,21 +9,13 @@ from numpy.typing import NDArray
 from agents.exchange.features import NODE_FEATURES, PROBABILITY, QUERY_FEATURES, SHARE, PoolGraph
 from agents.exchange.graphs import PoolRows, build_pool_graph
 from agents.kernels.lanes import WIDTH, add, add_scaled, dot, load, store, where_positive, zeros
-from agents.two_way.features import Floats
-from agents.two_way.inference import Weights, add_product, aligned, fill, weight_shapes
+from agents.kernels.layers import Weights, add_product, aligned, fill, shapes
+from agents.network.arrays import Floats
 from qc_gym.engine.compiler import compiled, inlined, kernel
 
 STATE, LIKELY, PACKED, HIDDEN, TABLES = 0, 1, 3, 5, 6
 """Tables with a row a node. Two each begin at LIKELY and PACKED: over arcs out, and arcs in."""
-
-
-def pool_weight_shapes(layers: int) -> dict[str, tuple[int, ...]]:
-    return weight_shapes(layers) | {
-        "embed": (NODE_FEATURES, WIDTH),
-        "mix": (layers, HIDDEN, WIDTH, WIDTH),
-        "end": (2, WIDTH, WIDTH),
-        "edge": (QUERY_FEATURES, WIDTH),
-    }
+pool_weight_shapes = functools.partial(shapes, NODE_FEATURES, QUERY_FEATURES, HIDDEN, (2,))
 
 
 @inlined

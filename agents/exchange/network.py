@@ -1,13 +1,13 @@
 """The stock network for pools. Any module with this `forward` can take its place."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
+from agents.exchange.batch import PoolBatch
 from agents.exchange.features import PROBABILITY, SHARE
-from agents.two_way.network import WIDTH, new_weight
+from agents.kernels.lanes import WIDTH
+from agents.network.contract import new_weight
 
 
 class StockPoolNetwork(nn.Module):
@@ -17,6 +17,8 @@ class StockPoolNetwork(nn.Module):
     can give to it, each by probability and by share in a fractional packing. A query's score comes
     from the donors and patients of its arcs, and from its own features.
     """
+
+    stock_for = "exchange"
 
     def __init__(
         self, node_features: int, edge_features: int, query_features: int, layers: int = 4
@@ -32,7 +34,7 @@ class StockPoolNetwork(nn.Module):
         self.edge = new_weight(query_features, WIDTH, inputs=query_features)
         self.score = nn.Parameter(torch.zeros(WIDTH))  # untrained, all queries are equally good
 
-    def forward(self, graph: Any) -> Tensor:
+    def forward(self, graph: PoolBatch) -> Tensor:
         """One score a query. The highest is made."""
         as_donor, as_patient = self.node_states(graph) @ self.end
         donor, patient = graph.edge_index
@@ -40,7 +42,7 @@ class StockPoolNetwork(nn.Module):
         hidden = torch.addmm(graph.sum_arcs(arcs), graph.query_attr, self.edge) + self.end_bias
         return hidden.relu() @ self.score
 
-    def node_states(self, graph: Any) -> Tensor:
+    def node_states(self, graph: PoolBatch) -> Tensor:
         # A node has two bags, of its arcs out and in. Sorted, a bag lies together from `first` on.
         nodes, (donor, patient) = len(graph.x), graph.edge_index
         bag, order = torch.cat([2 * donor, 2 * patient + 1]).sort(stable=True)

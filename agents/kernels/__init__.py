@@ -1,1 +1,1 @@
-"""The stock network compiled: a faster way to the numbers that `network/stock.py` defines."""
+"""What the compiled forms of the stock networks share."""

@@ -1,1 +1,1 @@
-"""What a network is given, the stock network in PyTorch, and checkpoints."""
+"""What a network is given and must give, and checkpoints."""

@@ -10,17 +10,13 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from agents.exchange import features as pool_features
-from agents.exchange.graphs import joined_pools, pool_graphs_of
-from agents.two_way import features
-from agents.two_way.graphs import graphs_of, joined
+from qc_gym.moved import keep_old_names
 from qc_gym.policy import Observation
-from qc_gym.problems.exchange.problem import EXCHANGE
-from qc_gym.problems.registry import problem_shown
-from qc_gym.problems.two_way.problem import TWO_WAY
+
+keep_old_names(__name__, GraphBatch="agents", PoolBatch="agents", graph_batch="agents")
 
 
-class Batch:
+class QueryBatch:
     """Graphs side by side, without padding, or anything that no query can use.
 
     The names are PyTorch Geometric's. Each tensor is made when it is first asked for.
@@ -106,82 +102,6 @@ class Batch:
     def sample() -> Observation:
         """Two small observations to try a network on. Checkpoints rest on them as they are."""
         raise NotImplementedError
-
-
-class GraphBatch(Batch):
-    """Of the two-way problem, where a query is an edge."""
-
-    problem, query = TWO_WAY.name, "an edge"
-    sizes: ClassVar = {
-        "node_features": features.NODE_FEATURES,
-        "edge_features": features.EDGE_FEATURES,
-    }
-    graphs_of, _joined = graphs_of, joined
-
-    @staticmethod
-    def sample() -> Observation:
-        source, target = np.array([[0, 0, 0, 1, 1, 2, 3, 4], [1, 2, 3, 2, 4, 3, 4, 5]])
-        edge, limits = np.arange(8), np.array([[9, 9, 9, 9, 9, 9], [2, 1, 2, 3, 2, 1]])
-        return {
-            "source": np.stack([source, source]),
-            "target": np.stack([target, target]),
-            "probability": np.stack([(edge + 1) / 9, (3 * edge % 8 + 1) / 10]),
-            "action_mask": np.stack([edge < 8, edge < 7]),
-            "weight": np.stack([np.ones(8), 1 + edge % 3]),
-            "source_patience": limits[:, source],
-            "target_patience": limits[:, target],
-        }
-
-
-class PoolBatch(Batch):
-    """Of pools, where an edge is an arc, and a query is a cycle or a link."""
-
-    problem, query = EXCHANGE.name, "a query"
-    sizes: ClassVar = {
-        "node_features": pool_features.NODE_FEATURES,
-        "edge_features": pool_features.ARC_FEATURES,
-        "query_features": pool_features.QUERY_FEATURES,
-    }
-    graphs_of, _joined = pool_graphs_of, joined_pools
-
-    @cached_property
-    def query_attr(self) -> Tensor:
-        """`(queries, query_features)`. Column 0 is the chance of success."""
-        return self._tensor(self.arrays.query_features)
-
-    @cached_property
-    def query_index(self) -> Tensor:
-        """`(2, tests)`: each query with each of its arcs, in order."""
-        is_arc = self.arrays.query_arcs >= 0
-        return self._tensor(np.stack([is_arc.nonzero()[0], self.arrays.query_arcs[is_arc]]))
-
-    def sum_arcs(self, values: Tensor) -> Tensor:
-        """One value or row an arc, added up for each query."""
-        query, arc = self.query_index
-        return sum_by_row(values.index_select(0, arc), query, self.num_queries)
-
-    @staticmethod
-    def sample() -> Observation:
-        source, target = np.array([[0, 1, 2, 2, 3, 4, 4], [1, 2, 0, 3, 2, 3, 0]])
-        arc, action = np.arange(7), np.arange(9)
-        listed = np.array([[0, 1, 2], [3, 4, -1], *([each, -1, -1] for each in arc)]).ravel()
-        return {
-            "action_mask": np.stack([(action < 2) | (action > 6), (action == 1) | (action > 6)]),
-            "query_arcs": np.stack([listed, listed]),
-            "arc_source": np.stack([source, source]),
-            "arc_target": np.stack([target, target]),
-            "arc_probability": np.stack([(arc + 1) / 8, [1, 0, 1, 0.8, 0.4, 0.9, 0.3]]),
-            "tips": np.array([[0, 0, 0, 0, 3], [0, 0, 0, 0, 2]]),
-        }
-
-
-BATCHES: dict[str, type[Batch]] = {kind.problem: kind for kind in (GraphBatch, PoolBatch)}
-
-
-def graph_batch(observations: Observation, device: Any = "cpu") -> Any:
-    """The `graph` that a network's `forward` takes, from one observation or a batch of them."""
-    kind = BATCHES[problem_shown(observations).name]
-    return kind(kind.graphs_of(observations), device)
 
 
 def sum_by_row(values: Tensor, row: Tensor, rows: int) -> Tensor:

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from qc_gym.errors import InputError
 from qc_gym.formats.atomic import write_whole
-from qc_gym.problems.registry import PROBLEMS
-from qc_gym.problems.two_way.problem import TWO_WAY
+from qc_gym.problems.registry import FIRST, PROBLEMS
 
 FORMAT = 2
 """Format 1 held only the stock network of the two-way problem."""
@@ -96,7 +95,7 @@ def _facts(path: Path, header: str | None) -> dict[str, Any]:
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{path}: has format {version}, from a newer qc-gym. Upgrade to read it")
     if version == 1:
-        facts |= {"network": None, "problem": TWO_WAY.name}
+        facts |= {"network": None, "problem": FIRST}
         if isinstance(facts.get("settings"), dict):
             facts["settings"]["network"] = None
     if version not in (1, FORMAT) or not _is_whole(facts):

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import inspect
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,8 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.network.batch import BATCHES, Batch, graph_batch
+from agents.kernels.layers import Weights
+from agents.network.batch import QueryBatch
 from agents.network.checkpoint import Checkpoint
+from agents.network.learner import graph_batch, learner_for
+from baselines.parts import part_for
 from qc_gym.errors import InputError
 from qc_gym.evaluation.user_code import blamed_on, load_named, names_code
 
@@ -34,7 +38,7 @@ def build(network: Any, problem: str) -> nn.Module:
             raise InputError(f"{name}: say which network, as in {name or 'my.py'}:Net")
         network = load_named(network)
     if not isinstance(network, nn.Module):
-        nodes, edges, *more = BATCHES[problem].sizes.items()
+        nodes, edges, *more = learner_for(problem).batch.sizes.items()
         with blamed_on(name, f"could not be made as Net({nodes[1]}, {edges[1]})"):
             asked_for = dict(
                 size for size in more if size[0] in inspect.signature(network).parameters
@@ -46,7 +50,7 @@ def build(network: Any, problem: str) -> nn.Module:
     return network
 
 
-def scores_of(network: nn.Module, graph: Batch, name: str) -> Tensor:
+def scores_of(network: nn.Module, graph: QueryBatch, name: str) -> Tensor:
     """The network's own `forward`, on tensors that it is free to change."""
     if graph.num_queries == 0:
         return torch.zeros(0, device=graph.device)
@@ -174,5 +178,40 @@ def _sample_scores(network: nn.Module, name: str, problem: str) -> list[float]:
 
 
 @functools.cache
-def _sample(problem: str) -> Batch:
-    return graph_batch(BATCHES[problem].sample())
+def _sample(problem: str) -> QueryBatch:
+    return graph_batch(learner_for(problem).batch.sample())
+
+
+def new_weight(*shape: int, inputs: int) -> nn.Parameter:
+    return nn.Parameter(torch.empty(shape).uniform_(-(inputs**-0.5), inputs**-0.5))
+
+
+def is_stock(network: Any) -> bool:
+    """Whether it is a stock network's very class, at its own shapes, with no hook or change."""
+    problem = vars(kind := type(network)).get("stock_for")
+    if problem is None or learner_for(problem).network is not kind:
+        return False
+    weights = dict(network.named_parameters())
+    shapes = part_for(problem, "stock_policy").shapes(len(network.mix))
+    return (
+        {name: tuple(weight.shape) for name, weight in weights.items()} == shapes
+        and all(weight.dtype == torch.float32 for weight in weights.values())
+        and is_unaltered(network, kind, "forward", "node_states")
+    )
+
+
+def is_unaltered(module: nn.Module, kind: type, *methods: str) -> bool:
+    """Whether these methods of the module are as `kind` was written, and nothing hooks them."""
+    hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
+    home = vars(sys.modules[kind.__module__])
+    return not any(hooks) and all(
+        getattr(method := getattr(module, name), "__globals__", None) is home
+        and (getattr(method, "__self__", None), method.__name__) == (module, name)
+        for name in methods
+    )
+
+
+def weights_of(network: nn.Module) -> Weights:
+    """A stock network's weights. On a CPU they share its memory."""
+    parameters = (getattr(network, name) for name in Weights._fields)
+    return Weights(*(each.detach().cpu().contiguous().numpy() for each in parameters))

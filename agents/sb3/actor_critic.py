@@ -8,29 +8,25 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from agents.kernels.lanes import WIDTH
 from agents.network import contract
-from agents.network.batch import BATCHES, Batch, sum_by_row
+from agents.network.batch import QueryBatch, sum_by_row
 from agents.network.checkpoint import Checkpoint
-from agents.two_way.autograd import STOCK, is_stock, stock_forward
-from agents.two_way.features import PROBABILITY
-from agents.two_way.network import WIDTH, StockNetwork
+from agents.network.learner import Learner, learner_for
 from qc_gym.errors import InputError, whole_number
-from qc_gym.problems.two_way.problem import TWO_WAY
 
 
 class ActorCritic(nn.Module):
     """The actor is the user's `network`, or else the stock network with this many `layers`."""
 
-    def __init__(
-        self, network: Any = None, layers: int | None = None, problem: str = TWO_WAY.name
-    ) -> None:
+    def __init__(self, problem: str, network: Any = None, layers: int | None = None) -> None:
         super().__init__()
         self.problem = problem
         self.actor: nn.Module
         if network is None:
             depth = whole_number("layers", 4 if layers is None else layers, 1, 64)
-            self.actor = STOCK[problem](**BATCHES[problem].sizes, layers=depth)
-            self.name = f"agents:{STOCK[problem].__name__}"
+            self.actor = self.learner.network(**self.learner.batch.sizes, layers=depth)
+            self.name = f"agents:{type(self.actor).__name__}"
         elif layers is not None:
             raise InputError("layers is the stock network's depth, so it cannot go with network")
         else:
@@ -51,33 +47,38 @@ class ActorCritic(nn.Module):
         return self.sharpness.device
 
     @property
-    def compiled(self) -> bool:
-        """Whether the kernels stand in for the actor, in the backward pass too."""
-        return self.sharpness.is_cpu and type(self.actor) is StockNetwork and is_stock(self.actor)
+    def learner(self) -> Learner:
+        return learner_for(self.problem)
 
-    def forward(self, graph: Batch) -> tuple[Tensor, Tensor]:
+    @property
+    def compiled(self) -> bool:
+        """Whether kernels can stand in for the actor."""
+        return self.sharpness.is_cpu and contract.is_stock(self.actor)
+
+    def forward(self, graph: QueryBatch) -> tuple[Tensor, Tensor]:
         """Each query's score, and each graph's value. The critic does not train the actor."""
         scores, states = self._scores_and_states(graph)
         parts = self.critic(self._critics_view(graph) if states is None else states)[:, 0] / WIDTH
         return scores, sum_by_row(parts, graph.batch, graph.num_graphs)
 
-    def scores(self, graph: Batch) -> Tensor:
+    def scores(self, graph: QueryBatch) -> Tensor:
         return self._scores_and_states(graph)[0]
 
-    def _scores_and_states(self, graph: Batch) -> tuple[Tensor, Tensor | None]:
-        if not self.compiled:
+    def _scores_and_states(self, graph: QueryBatch) -> tuple[Tensor, Tensor | None]:
+        forward = self.learner.compiled_forward
+        if not (forward and self.compiled):
             return contract.scores_of(self.actor, graph, self.name), None
-        scores, states = stock_forward(self.actor, graph.arrays)
+        scores, states = forward(self.actor, graph.arrays)
         return contract.finite(scores, f"{self.name}: a score"), states
 
     @torch.no_grad()
-    def _critics_view(self, graph: Batch) -> Tensor:
+    def _critics_view(self, graph: QueryBatch) -> Tensor:
         """The stock network's last states. For another, a node's features and its neighbours'."""
         actor: Any = self.actor
-        if type(actor) is STOCK[self.problem] and graph.num_edges:
+        if type(actor) is self.learner.network and graph.num_edges:
             return actor.node_states(graph)
         node, neighbour = graph.edge_index.flatten(), graph.edge_index.flip(0).flatten()
-        p = graph.edge_attr[:, PROBABILITY].repeat(2)[:, None]
+        p = graph.edge_attr[:, 0].repeat(2)[:, None]
         heard = sum_by_row(graph.x.index_select(0, neighbour) * p, node, graph.num_nodes)
         return torch.cat([graph.x, heard / (1 + sum_by_row(p, node, graph.num_nodes))], dim=1)
 
@@ -86,7 +87,7 @@ class ActorCritic(nn.Module):
             name: part.cpu().numpy().copy() for name, part in self.state_dict().items()
         }
         contract.check_weights(self, self.name)
-        if is_stock(self.actor):
+        if contract.is_stock(self.actor):
             own: dict[str, Any] = {"network": None, "layers": len(arrays["actor.mix"])}
         else:
             own = {

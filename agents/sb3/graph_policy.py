@@ -14,17 +14,14 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
 from agents.network import contract
-from agents.network.batch import Batch, graph_batch, log_softmax_by_row
+from agents.network.batch import QueryBatch, log_softmax_by_row
 from agents.network.checkpoint import write_checkpoint
-from agents.policy import BatchedPolicy, takes_pendants_first
+from agents.network.learner import graph_batch, learner_for
+from agents.policy import BatchedPolicy
 from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.model_policy import ModelPolicy
 from agents.torch_policy import network_policy
-from agents.two_way.autograd import is_unaltered
-from agents.two_way.features import PENDANT
-from agents.two_way.graphs import Rows
 from qc_gym.errors import InputError
-from qc_gym.problems.exchange.problem import EXCHANGE
 from qc_gym.problems.registry import problem_shown
 
 _RULED_OUT = -1e8
@@ -40,7 +37,7 @@ _MLP_OPTIONS = (
 
 
 class _Choices(NamedTuple):
-    graph: Batch
+    graph: QueryBatch
     log_chance: Tensor
     """One a query."""
     values: Tensor
@@ -69,10 +66,11 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         network: Any = None,
         **options: Any,
     ) -> None:
+        learner = learner_for(problem_shown(observation_space).name)
         if not isinstance(observation_space, spaces.Dict) or any(
             part.shape != (getattr(action_space, "n", None),)
             for key, part in observation_space.items()
-            if key in Rows._fields
+            if key in learner.by_action
         ):
             raise InputError("GraphPolicy needs the environment's own observation, unwrapped")
         if (ignored := self.ignored(options)) and not _is_being_loaded():
@@ -86,10 +84,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             )
         self.layers = 4 if layers is None and network is None else layers
         self._given = [network]  # in a list, where PyTorch does not take it for a part of this
-        by_default = takes_pendants_first(observation_space.spaces)
-        self.pendant_first = by_default if pendant_first is None else bool(pendant_first)
-        if self.pendant_first and problem_shown(observation_space) is EXCHANGE:
-            raise InputError("pendant_first rests on Lemma 1, which does not hold on pools")
+        self.pendant_first = learner.pendant_first(observation_space.spaces, pendant_first)
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     @classmethod
@@ -99,7 +94,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         problem = problem_shown(self.observation_space)
-        self.network = ActorCritic(self._given[0], self.layers, problem.name)
+        self.network = ActorCritic(problem.name, self._given[0], self.layers)
         options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -139,9 +134,9 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         """Whether its best edge is its actor's, which a subclass or a hook could change."""
         network = getattr(self, "network", None)
         return (
-            is_unaltered(self, _OWN_METHODS)
+            contract.is_unaltered(self, GraphPolicy, "forward", "_predict", "_choices")
             and type(network) is ActorCritic
-            and is_unaltered(network, {"forward": ActorCritic.forward})
+            and contract.is_unaltered(network, ActorCritic, "forward")
         )
 
     def _choices(self, observations: Any, action_masks: Any) -> _Choices:
@@ -153,7 +148,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             masks = torch.as_tensor(action_masks, device=row.device).reshape(graph.num_graphs, -1)
             allowed = masks[row, graph.action] != 0
         if self.pendant_first:
-            pendant = graph.edge_attr[:, PENDANT] * allowed
+            pendant = scores.new_tensor(self.network.learner.pendant(graph.arrays)) * allowed
             allowed &= (pendant > 0) | (graph.sum_queries(pendant) == 0)[row]
         logits = torch.where(allowed, scores * self.network.sharpness, _RULED_OUT)
         return _Choices(graph, log_softmax_by_row(logits, row, graph.num_graphs), values[:, None])
@@ -189,9 +184,6 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         graph, log_chance, _ = self._choices(obs, action_masks)
         padded = graph.padded(log_chance, obs["action_mask"].shape[-1], _RULED_OUT)
         return self.action_dist.proba_distribution(padded)
-
-
-_OWN_METHODS = {name: vars(GraphPolicy)[name] for name in ("forward", "_predict", "_choices")}
 
 
 def _log_chance_of(actions: Tensor, choices: _Choices) -> Tensor:

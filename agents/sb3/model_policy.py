@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from agents.network import contract
+from agents.network.learner import learner_for
 from agents.policy import BatchedPolicy
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
@@ -49,7 +50,7 @@ class ModelPolicy(BatchedPolicy):
         given, rows = observations[key], len(observations[key])
         wanted = np.zeros((rows, *self._model.observation_space[key].shape), given.dtype)
         room = wanted
-        if key == "query_arcs":
+        if key in learner_for(str(self.problem)).tables:
             given, room = (each.reshape(rows, self.capacity, -1) for each in (given, wanted))
             room.fill(-1)
         if given.shape[-1] > room.shape[-1]:

@@ -10,12 +10,12 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.exchange.graphs import PoolRows
+from agents.network.learner import Learner, learner_for
 from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.model_policy import LikingPolicy
-from agents.two_way.graphs import Rows
 from qc_gym.errors import InputError
 from qc_gym.policy import Policy
+from qc_gym.problems.registry import problem_shown
 
 _WRAP_IT = "Put the model, and what it needs, in a policy of your own: --policy my.py:Name"
 
@@ -52,22 +52,25 @@ def _playable(model: Any, place: str, last_seen: Any) -> Policy:
     observed, actions, kind = model.observation_space, model.action_space, type(model).__name__
     if hasattr(model, "lstm_actor"):
         raise InputError(f"{place}: {kind} is recurrent, and needs its state kept. {_WRAP_IT}")
+    learner = learner_for(problem_shown(observed).name)
     if not (
         isinstance(observed, spaces.Dict)
         and isinstance(actions, spaces.Discrete)
-        and observed.keys() <= {*Rows._fields, *PoolRows._fields, "free"}
+        and observed.keys() <= problem_shown(observed).observation_keys
     ):
         raise InputError(
             f"{place}: was trained on another environment, or through a wrapper that changes the"
             f" observation. {_WRAP_IT}"
         )
     for key, space in observed.items():
-        if len(space.shape or ()) != 1 or (key in Rows._fields and space.shape != (actions.n,)):
+        if len(space.shape or ()) != 1 or (
+            key in learner.by_action and space.shape != (actions.n,)
+        ):
             raise InputError(
                 f'{place}: was trained on stacked frames or reshaped observations: "{key}" has'
                 f" shape {space.shape}, for {actions.n} actions. {_WRAP_IT}"
             )
-    if isinstance(last_seen, dict) and _is_rescaled(last_seen):
+    if isinstance(last_seen, dict) and _is_rescaled(last_seen, learner):
         raise _normalised(place)
     if isinstance(model, GraphPolicy):
         return model.as_policy(place)
@@ -76,17 +79,18 @@ def _playable(model: Any, place: str, last_seen: Any) -> Policy:
     return LikingPolicy(model, place)
 
 
-def _is_rescaled(seen: dict[str, Any]) -> bool:
+def _is_rescaled(seen: dict[str, Any], learner: Learner) -> bool:
     """A zip does not record its wrappers, but its last observations show their work."""
     gone = seen.get("action_mask", 1) == 0
     for key, values in seen.items():
-        if key in ("probability", "weight"):
-            impossible = (values != 0) & gone
+        if key.endswith(("probability", "weight")):
+            impossible = (values != 0) & gone if key in learner.by_action else False
+            impossible |= (values > 1) & key.endswith("probability")
         else:
-            impossible = values > 1 if key == "arc_probability" else values != np.round(values)
-        if np.any((values < -(key == "query_arcs")) | impossible):
+            impossible = values != np.round(values)
+        if np.any((values < -(key in learner.tables)) | impossible):
             return True
-    return bool(np.any(seen.get("probability", 0) > 1))
+    return False
 
 
 def _normalised(place: str) -> InputError:

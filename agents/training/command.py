@@ -77,13 +77,13 @@ def train(
     last = read_checkpoint(folder.newest(out / LAST)) if resume else None
     settings = _resumed_settings(out, last, given) if last else Settings(**given)
 
+    from agents.network.contract import is_stock
     from agents.training.run import Training
-    from agents.two_way.autograd import is_stock
 
     training, place = Training(settings, out, last), printable(shlex.quote(str(out)))
     own = not is_stock(training.policy.network.actor)
     named = printable(f" --network {shlex.quote(str(settings.network))}") * own
-    print(f"Training on {printable(training.problem.name)} in {place}", file=sys.stderr)
+    print(f"Training on {printable(training.task.name)} in {place}", file=sys.stderr)
     try:
         result = training.run()
     except KeyboardInterrupt:

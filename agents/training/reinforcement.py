@@ -11,9 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.vec_env import NativeVecEnv
-from agents.training.problem import Problem
-from agents.two_way.expected_regret import ExpectedRegret
-from qc_gym.problems.two_way.problem import TWO_WAY
+from agents.training.task import Task
 
 ROUND_STEPS = 4096
 ROUND_SLOTS = 2**25
@@ -33,16 +31,15 @@ class Reinforcement:
     name = "PPO"
 
     def __init__(
-        self, policy: GraphPolicy, problem: Problem, seed: int, budget: int, rate: float
+        self, policy: GraphPolicy, task: Task, seed: int, budget: int, rate: float
     ) -> None:
         # Even a small budget of steps gets a fair number of rounds.
         slots = max(math.prod(part.shape) for part in policy.observation_space.values())  # type: ignore[attr-defined]
         room = min(ROUND_STEPS, ROUND_SLOTS // slots, budget // 32)
         count = 2 ** (max(room // ROUND_LENGTH, 1).bit_length() - 1)
         self._steps, self._rate = count * ROUND_LENGTH, rate
-        envs: VecEnv = NativeVecEnv(problem.env_id, count, reward="regret", **problem.options)
-        if problem.kind is TWO_WAY and problem.variants <= {"weights"}:
-            envs = ExpectedRegret(envs, seed)
+        envs: VecEnv = NativeVecEnv(task.env_id, count, reward="regret", **task.options)
+        envs = task.learner.quieter(envs, task.variants, seed)
         self._model = _OwnRates(
             GraphPolicy,
             VecNormalize(envs, norm_obs=False, gamma=1.0),

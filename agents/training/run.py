@@ -25,19 +25,18 @@ from agents.network.checkpoint import (
     read_checkpoint,
     write_checkpoint,
 )
-from agents.network.contract import check_same_network, one_thread
+from agents.network.contract import check_same_network, is_stock, one_thread
 from agents.policy import shipped_path
 from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.graph_policy import GraphPolicy
 from agents.training import folder
 from agents.training.curve import draw_curve
-from agents.training.problem import Problem, seed_for
 from agents.training.reinforcement import Reinforcement
 from agents.training.settings import DEFAULT_ENV, Settings
+from agents.training.task import Task, seed_for
 from agents.training.teachers import HINDSIGHT
 from agents.training.validation import BASELINE, Validation, final_test
 from agents.training.warm_start import WarmStart
-from agents.two_way.autograd import is_stock
 from qc_gym.errors import InputError, printable
 from qc_gym.evaluation.result import Result
 from qc_gym.formats import load
@@ -75,18 +74,19 @@ class Training:
             raise InputError(
                 f"{', '.join(settings.instance)}: changed since the run in {out} began"
             )
-        self.problem = problem = Problem(settings.env or [DEFAULT_ENV] * (not instances), instances)
+        self.task = task = Task(settings.env or [DEFAULT_ENV] * (not instances), instances)
 
         # The defaults take about the same time whatever the graphs' size.
-        edges, actions = problem.mean_edges, problem.mean_actions
+        edges, actions = task.mean_edges, task.mean_actions
         self.steps = settings.steps or math.ceil(round(1.2e8 / (250 + 0.6 * actions), -3)) or 1000
         work = (300 + edges) * (300 + actions)
         self.episodes = settings.episodes or min(math.ceil(7e8 / work) + 4, 2000)
         self.teacher = settings.teacher or HINDSIGHT
-        self.warm_share = _warm_share(settings, problem)
+        usual = task.learner.warm_share(task.variants, settings.teacher is not None)
+        self.warm_share = usual if settings.warm_share is None else settings.warm_share
 
         self.policy = self._new_policy()
-        self.validation = Validation(problem, settings.seed, self.episodes)
+        self.validation = Validation(task, settings.seed, self.episodes)
         self._stage: Stage | None = None
         self._clocks = time.monotonic(), time.process_time()
 
@@ -119,7 +119,7 @@ class Training:
                 self._save()
         folder.catch_up(self.out)
         best = load_policy(folder.newest(self.out / BEST), self.policy.network.actor)
-        return final_test(best, self.problem, settings.seed, 3 * self.episodes)
+        return final_test(best, self.task, settings.seed, 3 * self.episodes)
 
     @property
     def progress(self) -> float:
@@ -146,15 +146,15 @@ class Training:
         if start is None and settings.init is not None:
             shipped = settings.init.lower() == "learned"
             start = read_checkpoint(
-                shipped_path(self.problem.kind.name, self.problem.variants)
+                shipped_path(self.task.problem.name, self.task.variants)
                 if shipped
                 else Path(settings.init)
             )
-        env = gym.make(self.problem.env_id, **self.problem.options)
+        env = gym.make(self.task.env_id, **self.task.options)
         torch.manual_seed(seed_for("network", settings.seed))
         layers = settings.layers
         if start:
-            start.refuse_unless_for(self.problem.kind.name)
+            start.refuse_unless_for(self.task.problem.name)
         if start and settings.network is None:
             if start.facts["network"]:
                 raise start.unnamed()
@@ -177,14 +177,12 @@ class Training:
         warm = self.progress < self.warm_share
         if self._stage is None or isinstance(self._stage, WarmStart) != warm:
             if warm:
-                self._stage = WarmStart(
-                    self.policy, self.problem, self.teacher, self.settings.network
-                )
+                self._stage = WarmStart(self.policy, self.task, self.teacher, self.settings.network)
             else:
                 seed = seed_for("PPO", self.settings.seed, self.record.steps)
                 budget = _UNBOUNDED if self.settings.minutes else self.steps * (1 - self.warm_share)
                 self._stage = Reinforcement(
-                    self.policy, self.problem, seed, int(budget), self.settings.learning_rate
+                    self.policy, self.task, seed, int(budget), self.settings.learning_rate
                 )
             if self._last and self._last.facts["stage"] == self._stage.name:
                 _restore_optimizers(self._stage, self._last.arrays)
@@ -204,8 +202,8 @@ class Training:
         for name in ("value", "baseline", "bound"):
             logs.add_scalar(f"validation/{name}", entry[name], record.steps)
         logs.flush()
-        weighted = "weights" in self.problem.variants
-        draw_curve(self.out / folder.CURVE, record.history, self.problem.name, weighted)
+        weighted = "weights" in self.task.variants
+        draw_curve(self.out / folder.CURVE, record.history, self.task.name, weighted)
         folder.write(
             self.out / folder.HISTORY, json.dumps({"format": FORMAT} | checkpoint.facts, indent=1)
         )
@@ -242,14 +240,6 @@ def _check_resumed_network(network: ActorCritic, last: Checkpoint) -> None:
             f" further in {network.name}: --init {last.path}"
         )
     check_same_network(network.actor, last, network.name)
-
-
-def _warm_share(settings: Settings, problem: Problem) -> float:
-    if settings.warm_share is not None:
-        return settings.warm_share
-    if "patience" in problem.variants and settings.teacher is None:
-        return 0.0  # hindsight knows nothing of patience
-    return 0.4 if problem.variants & {"weights", "patience"} else 0.8
 
 
 def _restore_optimizers(stage: Stage, arrays: dict[str, Any]) -> None:

@@ -8,11 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from agents.exchange.features import LOG_CHANCE, LOG_WORTH, PoolGraph
-from agents.network.batch import BATCHES, Batch, log_softmax_by_row, sum_by_row
-from agents.two_way.features import LOG_UNIT, PROBABILITY, WEIGHT, Floats, Graph
-from agents.two_way.graphs import rows_apart
-from baselines.exact.solvers import solver_for
+from agents.network.arrays import Floats, rows_apart
+from agents.network.batch import QueryBatch, log_softmax_by_row, sum_by_row
+from agents.network.learner import learner_for
+from baselines.exact.protocol import solver_for
 from qc_gym.engine.episode import as_action
 from qc_gym.engine.stream import Key, root_key, subkey
 from qc_gym.errors import InputError, PolicyError, whole_number
@@ -20,14 +19,9 @@ from qc_gym.evaluation.following import EnvironmentPolicy
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.registry import listed
 from qc_gym.policy import Observation
-from qc_gym.problems.exchange.observed import PoolHindsight
 from qc_gym.problems.registry import PROBLEMS, problem_shown
-from qc_gym.problems.two_way import hindsight
 
 HINDSIGHT = "hindsight"
-_POOL_SCENARIOS = 8
-_POOL_FLOOR = 0.02
-"""The least cost taught on pools, where many queries cost nothing yet: the tilt ranks those."""
 
 
 class Teacher:
@@ -46,7 +40,7 @@ class Teacher:
     def labels(self, observations: Observation) -> Tensor:
         """One for each query of `graph_batch(observations)`, in its order."""
         shown, labels = rows_apart(observations), [np.zeros(0, np.float32)]
-        for row, graph in enumerate(BATCHES[problem_shown(shown).name].graphs_of(shown)):
+        for row, graph in enumerate(learner_for(problem_shown(shown).name).batch.graphs_of(shown)):
             self._labelled += 1
             if len(graph.action):
                 observation = {key: part[row] for key, part in shown.items()}
@@ -57,7 +51,7 @@ class Teacher:
         """One observation's labels. Except in hindsight's, 1 marks a right query."""
         raise NotImplementedError
 
-    def loss(self, graph: Batch, scores: Tensor, labels: Tensor) -> Tensor:
+    def loss(self, graph: QueryBatch, scores: Tensor, labels: Tensor) -> Tensor:
         """The mean over the graphs that have a query."""
         if not scores.shape == labels.shape == (graph.num_queries,):
             raise InputError(
@@ -67,7 +61,7 @@ class Teacher:
         total, weight = self._losses(graph, scores, labels.to(scores.device))
         return (total[weight > 0] / weight[weight > 0]).mean() if len(scores) else scores.sum()
 
-    def _losses(self, graph: Batch, scores: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+    def _losses(self, graph: QueryBatch, scores: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
         """Each graph's, as a sum and what to divide it by. Here: −ln P(it picks a right edge)."""
         row, right = graph.query_batch, labels > 0
         log_chance = log_softmax_by_row(scores, row, graph.num_graphs)
@@ -97,13 +91,6 @@ def make_teacher(
     return _Imitation(teacher, listed(network), seed, env)
 
 
-def for_hindsight(graph: Graph) -> hindsight.HindsightGraph:
-    p, weight = (graph.edge_features[:, column].copy() for column in (PROBABILITY, WEIGHT))
-    return hindsight.HindsightGraph(
-        graph.ends, p, weight, graph.first_arc, graph.neighbour, graph.arc_edge
-    )
-
-
 class _Hindsight(Teacher):
     """Teaches score = −logit(the query's cost in hindsight) − a tilt toward the unlikely."""
 
@@ -111,32 +98,20 @@ class _Hindsight(Teacher):
 
     def __init__(self, seed: int) -> None:
         super().__init__(seed)
-        self._hindsight, self._prices = hindsight.Hindsight(), PoolHindsight()
+        self._learner = functools.cache(learner_for)
 
     def label(self, observation: Observation, graph: Any, key: Key) -> Floats:
-        if isinstance(graph, PoolGraph):
-            costs = self._prices.costs(observation, key, _POOL_SCENARIOS)
-            return costs.clip(0, 1).astype(np.float32)
-        edges = for_hindsight(graph)
-        scenarios = range(3 if hindsight.is_weighted(edges) else 16)
-        return self._hindsight.costs(edges, key, scenarios).clip(0, 1)
+        costs = self._learner(problem_shown(observation).name).costs(observation, graph, key)
+        return costs.clip(0, 1).astype(np.float32)
 
-    def _losses(self, graph: Batch, scores: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
-        logits = -scores - torch.from_numpy(_tilt(graph.arrays)).to(scores.device)
-        if isinstance(graph.arrays, PoolGraph):
-            labels = _POOL_FLOOR + (1 - 2 * _POOL_FLOOR) * labels
+    def _losses(self, graph: QueryBatch, scores: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+        learner = self._learner(graph.problem)
+        logits = -scores - torch.from_numpy(learner.tilt(graph.arrays)).to(scores.device)
+        labels = learner.least_cost + (1 - 2 * learner.least_cost) * labels
         errors = functional.binary_cross_entropy_with_logits(logits, labels, reduction="none")
         # The choice is among the cheapest queries, so that is where precision counts.
         stress = 1 / (logits.detach().sigmoid() + 0.02)
         return graph.sum_queries(errors * stress), graph.sum_queries(stress)
-
-
-def _tilt(graph: Graph | PoolGraph) -> Floats:
-    if isinstance(graph, PoolGraph):
-        logs = graph.query_features[:, [LOG_CHANCE, LOG_WORTH]] / LOG_UNIT
-        return 0.4 * logs[:, 0] - 0.5 * logs[:, 1]
-    p, mass = graph.edge_features[:, PROBABILITY], 1 / graph.damping - 1
-    return hindsight.tilt(p, mass[graph.ends[:, 0]] + mass[graph.ends[:, 1]])
 
 
 class _Imitation(Teacher):

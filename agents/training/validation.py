@@ -3,25 +3,24 @@
 import math
 from typing import Any
 
-from agents.training.problem import Problem, seed_for
+from agents.training.task import Task, seed_for
 from qc_gym.evaluation.harness import default_policies, evaluate
 from qc_gym.evaluation.result import Result
-from qc_gym.problems.two_way.problem import PAPER_POLICIES
 
 BASELINE = "minAvgDeg"
 _MOST_INSTANCES = 200
 
 
-def _plan(problem: Problem, purpose: str, seed: int, episodes: int) -> tuple[Any, int]:
-    instances = problem.instances(purpose, seed, min(_MOST_INSTANCES, math.ceil(episodes / 4)))
+def _plan(task: Task, purpose: str, seed: int, episodes: int) -> tuple[Any, int]:
+    instances = task.instances(purpose, seed, min(_MOST_INSTANCES, math.ceil(episodes / 4)))
     return instances, math.ceil(episodes / len(instances))
 
 
 class Validation:
     """Every checkpoint plays the same scenarios, so their values can be compared."""
 
-    def __init__(self, problem: Problem, seed: int, episodes: int) -> None:
-        self._instances, self._episodes = _plan(problem, "validation", seed, episodes)
+    def __init__(self, task: Task, seed: int, episodes: int) -> None:
+        self._instances, self._episodes = _plan(task, "validation", seed, episodes)
         self._seed = seed_for("validation scenarios", seed)
 
     def score(self, policy: Any) -> dict[str, Any]:
@@ -36,16 +35,9 @@ class Validation:
         }
 
 
-def final_test(policy: Any, problem: Problem, seed: int, episodes: int) -> Result:
+def final_test(policy: Any, task: Task, seed: int, episodes: int) -> Result:
     """Against the baselines that suit the problem, on what had no part in choosing the policy."""
-    instances, each = _plan(problem, "test", seed, episodes)
-    usual = default_policies(instances, None)
-    # Of the paper's heuristics, the rest are never ahead of these.
-    strongest = ["scaling", "SWMp"] if "SWMp" in usual else ["scaling"]
-    policies = [
-        policy,
-        BASELINE,
-        *strongest,
-        *(each for each in usual if each not in PAPER_POLICIES),
-    ]
+    instances, each = _plan(task, "test", seed, episodes)
+    rivals = task.learner.rivals(default_policies(instances, None))
+    policies = [policy, *dict.fromkeys([BASELINE, *rivals])]
     return evaluate(instances, policies, each, seed, 1, progress=True)

@@ -9,15 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.network.batch import BATCHES, Batch
-from agents.network.contract import finite
-from agents.policy import STOCK_POLICIES
+from agents.network.arrays import Floats
+from agents.network.batch import QueryBatch
+from agents.network.contract import finite, weights_of
 from agents.sb3.graph_policy import GraphPolicy
 from agents.training.muon import Muon, suits_muon
-from agents.training.problem import Problem
+from agents.training.task import Task
 from agents.training.teachers import make_teacher
-from agents.two_way.autograd import is_stock, weights_of
-from agents.two_way.features import PENDANT, Floats
+from baselines.parts import part_for
 from qc_gym.engine.stream import Key
 
 ROUND_STEPS = 4096
@@ -33,11 +32,9 @@ EPISODES_IN_STEP = 16
 class WarmStart:
     name = "warm start"
 
-    def __init__(
-        self, policy: GraphPolicy, problem: Problem, teacher: str, network: str | None
-    ) -> None:
-        self._policy, self._network, self._problem = policy, policy.network, problem
-        self._batch, self._envs = BATCHES[problem.kind.name], [self._new_env()]
+    def __init__(self, policy: GraphPolicy, task: Task, teacher: str, network: str | None) -> None:
+        self._policy, self._network, self._task = policy, policy.network, task
+        self._batch, self._envs = task.learner.batch, [self._new_env()]
         self._teacher = make_teacher(teacher, env=self._envs[0], network=network)
         weights = dict(self._network.actor.named_parameters())
         matrices = [weights.pop(name) for name in list(weights) if suits_muon(name, weights[name])]
@@ -45,12 +42,8 @@ class WarmStart:
         adam = torch.optim.Adam([{"params": list(weights.values())}], betas=(0.9, 0.99))
         self.optimizers = [Muon([{"params": matrices}], RATES[0]), adam]
 
-    @property
-    def _plays_compiled(self) -> bool:
-        return self._network.sharpness.is_cpu and is_stock(self._network.actor)
-
     def _new_env(self) -> Any:
-        return gym.make(self._problem.env_id, **self._problem.options).unwrapped
+        return gym.make(self._task.env_id, **self._task.options).unwrapped
 
     def round(self, seed: int, progress: float, most_steps: int) -> tuple[int, dict[str, float]]:
         """Label some states and learn from them. Returns how many, and figures for the log."""
@@ -80,9 +73,9 @@ class WarmStart:
 
     def _envs_for(self, steps: int) -> list[Any]:
         """Several where that saves time, but few enough for their episodes to reach an end."""
-        if self._plays_compiled or self._teacher.env is not None:
+        if self._network.compiled or self._teacher.env is not None:
             return self._envs[:1]
-        edges = max(self._problem.mean_actions, 1)
+        edges = max(self._task.mean_actions, 1)
         count = max(min(EPISODES_IN_STEP, int(min(steps, ROUND_EDGES / edges)) // 256), 1)
         self._envs += [self._new_env() for _ in range(count - len(self._envs))]
         return self._envs[:count]
@@ -105,7 +98,7 @@ class WarmStart:
                 yield graphs[-1], self._teacher.label(seen[env], graphs[-1], key)
             for env, graph, scores in zip(envs, graphs, score(graphs), strict=True):
                 if self._policy.pendant_first:
-                    scores += 1e3 * graph.edge_features[:, PENDANT]
+                    scores += 1e3 * self._task.learner.pendant(graph)
                 # A failure barely changes a large graph, so several queries go by one ranking.
                 for edge in np.argsort(-scores, kind="stable")[: 1 + len(scores) // 64]:
                     if seen[env]["action_mask"][graph.action[edge]]:
@@ -116,8 +109,8 @@ class WarmStart:
     def _scorer(self) -> Callable[[list[Any]], list[Floats]]:
         """From graphs to their edges' scores, for as long as the weights stay as they are."""
         network = self._network.eval()
-        if self._plays_compiled:
-            player = STOCK_POLICIES[network.problem](weights_of(network.actor), False)
+        if self._network.compiled:
+            player = part_for(network.problem, "stock_policy")(weights_of(network.actor), False)
             return lambda graphs: [player.scores(graph) for graph in graphs]
 
         @torch.no_grad()
@@ -129,7 +122,7 @@ class WarmStart:
 
         return score
 
-    def _learn(self, graph: Batch, labels: Tensor) -> float:
+    def _learn(self, graph: QueryBatch, labels: Tensor) -> float:
         network = self._network
         loss = self._teacher.loss(graph, network.scores(graph), labels)
         network.zero_grad()

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from agents.training.teachers import for_hindsight
 from agents.two_way.features import PROBABILITY
-from agents.two_way.graphs import graphs_of
+from agents.two_way.graphs import for_hindsight, graphs_of
 from qc_gym.engine.stream import Key
 from qc_gym.problems.two_way.hindsight import Hindsight
 

@@ -11,17 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.network.arrays import Floats, scaled_log
 from qc_gym.engine.compiler import inlined, kernel
 
-Floats = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
 NODE_FEATURES = 16
 EDGE_FEATURES = 10
 PROBABILITY, LOG_PROBABILITY, WEIGHT, PENDANT, GAIN, SHARE = range(6)
 """The first columns of the edges' features. docs/networks.md lists them all."""
-LOG_UNIT = 0.25
-"""Logarithms are multiplied by this, so that all features have much the same size."""
 
 _SLACK = 0.1
 _SWEEPS, _EARLY_SWEEPS = 12, 4
@@ -40,7 +38,7 @@ NODE_NOTES = np.dtype(
 )
 
 
-class Graph(NamedTuple):
+class LiveGraph(NamedTuple):
     """Live nodes and edges only. A node's arcs are `first_arc[node]` to `first_arc[node + 1]`."""
 
     node_features: Floats
@@ -71,26 +69,17 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def arcs_of(graph: Graph, node: int) -> range:
+def arcs_of(graph: LiveGraph, node: int) -> range:
     return range(graph.first_arc[node], graph.first_arc[node + 1])
 
 
 @inlined
-def _degree(graph: Graph, node: int) -> int:
+def _degree(graph: LiveGraph, node: int) -> int:
     return np.int64(graph.first_arc[node + 1]) - graph.first_arc[node]
 
 
 @inlined
-def scaled_log(value: float) -> float:
-    """LOG_UNIT · ln(value) to within 0.002, from the float's exponent and a parabola."""
-    pattern = np.float32(value).view(np.int32)
-    fraction = (pattern & 0x7FFFFF) * 2.0**-23
-    bits = pattern * 2.0**-23 - 127 + 0.346 * fraction * (1 - fraction)
-    return LOG_UNIT * math.log(2) * bits
-
-
-@inlined
-def _count(graph: Graph, scratch: Scratch) -> None:
+def _count(graph: LiveGraph, scratch: Scratch) -> None:
     for node in range(len(graph.damping)):
         mass = best_gain = heaviest = 0.0
         for arc in arcs_of(graph, node):
@@ -108,7 +97,7 @@ def _count(graph: Graph, scratch: Scratch) -> None:
 
 
 @inlined
-def _set_affinities(graph: Graph, scratch: Scratch) -> None:
+def _set_affinities(graph: LiveGraph, scratch: Scratch) -> None:
     """Scaling starts from p, lessened for a light edge and for a risky one at an impatient node."""
     for node in range(len(graph.damping)):
         for arc in arcs_of(graph, node):
@@ -124,7 +113,7 @@ def _set_affinities(graph: Graph, scratch: Scratch) -> None:
 
 
 @inlined
-def _scale(graph: Graph, scratch: Scratch) -> None:
+def _scale(graph: LiveGraph, scratch: Scratch) -> None:
     """Approach x(u)·(slack + Σ affinity·x(v)) = 1. Sweeps swing about it, so two are averaged."""
     nodes, x = len(graph.damping), scratch.x
     x[0].fill(1.0)
@@ -149,7 +138,7 @@ def _scale(graph: Graph, scratch: Scratch) -> None:
 
 
 @inlined
-def _pass_cavities(graph: Graph, scratch: Scratch) -> None:
+def _pass_cavities(graph: LiveGraph, scratch: Scratch) -> None:
     """Karp and Sipser's recursion: a node claims a neighbour if no other neighbour claims it."""
     certain = 0.999  # in place of 1, so that a factor can be divided out again
     for arc in range(len(graph.neighbour)):
@@ -174,7 +163,7 @@ def _pass_cavities(graph: Graph, scratch: Scratch) -> None:
 
 
 @inlined
-def _describe_edges(graph: Graph, scratch: Scratch) -> None:
+def _describe_edges(graph: LiveGraph, scratch: Scratch) -> None:
     for edge in range(len(graph.ends)):
         source, target, arc = graph.ends[edge, 0], graph.ends[edge, 1], scratch.edge_arc[edge]
         u, v, out = scratch.nodes[source], scratch.nodes[target], graph.edge_features[edge]
@@ -190,10 +179,13 @@ def _describe_edges(graph: Graph, scratch: Scratch) -> None:
 
 
 @kernel
-def describe(graph: Graph, scratch: Scratch) -> None:
+def describe(graph: LiveGraph, scratch: Scratch) -> None:
     """Fill in the features, given the arcs, each edge's p and weight and each node's patience."""
     _count(graph, scratch)
     _set_affinities(graph, scratch)
     _scale(graph, scratch)
     _pass_cavities(graph, scratch)
     _describe_edges(graph, scratch)
+
+
+Graph = LiveGraph  # as pickles name it

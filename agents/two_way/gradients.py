@@ -3,24 +3,16 @@
 import numpy as np
 
 from agents.kernels.lanes import WIDTH, add, add_scaled, load, store, where_positive, zeros
-from agents.two_way.features import EDGE_FEATURES, Floats, Graph, arcs_of
-from agents.two_way.inference import (
-    AS_END,
-    HIDDEN,
-    LIKELY,
-    MATCHED,
-    STATE,
-    Weights,
-    add_product,
-    aligned,
-    edge_hidden,
-)
+from agents.kernels.layers import Weights, add_product, aligned
+from agents.network.arrays import Floats
+from agents.two_way.features import EDGE_FEATURES, LiveGraph, arcs_of
+from agents.two_way.inference import AS_END, HIDDEN, LIKELY, MATCHED, STATE, edge_hidden
 from qc_gym.engine.compiler import kernel
 
 _ROWS_IN_CACHE = 96
 
 
-def backward(weights: Weights, graph: Graph, tables: Floats, by_score: Floats) -> Weights:
+def backward(weights: Weights, graph: LiveGraph, tables: Floats, by_score: Floats) -> Weights:
     """A loss's gradient by each weight, from its gradient by each edge's score."""
     nodes = len(graph.damping)
     found = Weights(*(_zeros(*part.shape) for part in weights))
@@ -68,7 +60,12 @@ def _add_rows(out: Floats, table: Floats) -> None:
 
 @kernel
 def _back_from_edges(
-    weights: Weights, graph: Graph, as_end: Floats, by_score: Floats, by_end: Floats, found: Weights
+    weights: Weights,
+    graph: LiveGraph,
+    as_end: Floats,
+    by_score: Floats,
+    by_end: Floats,
+    found: Weights,
 ) -> None:
     for edge in range(len(by_score)):
         hidden = edge_hidden(weights, graph, as_end, edge)
@@ -84,7 +81,7 @@ def _back_from_edges(
 
 @kernel
 def _back_from_neighbours(
-    graph: Graph, by_likely: Floats, by_matched: Floats, by_state: Floats
+    graph: LiveGraph, by_likely: Floats, by_matched: Floats, by_state: Floats
 ) -> None:
     """An arc's probability and share are the same both ways, so this is a gather too."""
     for node in range(len(by_state)):

@@ -7,21 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.interrupts import interrupt_deferred
-from agents.two_way.features import (
-    EDGE_FEATURES,
-    NODE_FEATURES,
-    NODE_NOTES,
-    PROBABILITY,
-    WEIGHT,
-    Floats,
-    Graph,
-    Indices,
-    Scratch,
-    describe,
-)
+from agents.network.arrays import RESCALED, Floats, arrays_of
+from agents.two_way import features
+from agents.two_way.features import PROBABILITY, WEIGHT, Indices, LiveGraph, Scratch
 from qc_gym.engine.compiler import compiled, kernel
 from qc_gym.errors import InputError
 from qc_gym.policy import Observation
+from qc_gym.problems.two_way import hindsight
 
 
 class Rows(NamedTuple):
@@ -37,37 +29,6 @@ class Rows(NamedTuple):
 
 
 _DTYPES = (np.int8, np.int32, np.int32, np.float32, np.float32, np.int32, np.int32)
-RESCALED = (
-    "an observation's probability, weight or patience is out of range or not finite. A graph"
-    " network needs the environment's own values: under VecNormalize, set norm_obs=False"
-)
-
-
-def arrays_of(observations: Observation, dtypes: dict[str, Any]) -> list[NDArray[Any]]:
-    """These keys of one observation or a batch, of arrays or of tensors, with a row for each."""
-    if not hasattr(observations, "keys"):
-        kind = type(observations).__name__
-        raise InputError(f"a graph network needs the environment's own observation, not {kind}")
-    for key in (each for each in dtypes if each not in observations):
-        raise InputError(f'the graph network needs "{key}" in the observation')
-    shape = tuple(np.shape(observations["action_mask"]))
-    if len(shape) not in (1, 2):
-        raise InputError(f'an observation\'s "action_mask" has shape {shape}: it has too many axes')
-    arrays = []
-    for key, dtype in dtypes.items():
-        given: Any = observations[key]
-        array = np.ascontiguousarray(given.cpu().numpy() if hasattr(given, "cpu") else given, dtype)
-        if array.shape[:-1] != shape[:-1] or (key in Rows._fields and array.shape != shape):
-            raise InputError(f'an observation\'s "{key}" has shape {array.shape}, not {shape}')
-        # Read-only arrays are another type to Numba, which would compile everything again.
-        arrays.append(np.atleast_2d(array if array.flags.writeable else array.copy()))
-    return arrays
-
-
-def rows_apart(observations: Observation) -> Observation:
-    """Every key, as `arrays_of` gives it."""
-    keys = {"action_mask": None} | dict.fromkeys(getattr(observations, "keys", tuple)())
-    return dict(zip(keys, arrays_of(observations, keys), strict=True))
 
 
 def rows_of(observations: Observation) -> Rows:
@@ -75,7 +36,7 @@ def rows_of(observations: Observation) -> Rows:
     wanted = {*Rows._fields[:4], *keys, *["target_patience"] * ("source_patience" in keys)}
     dtypes = dict(zip(Rows._fields, _DTYPES, strict=True))
     shown = {key: dtype for key, dtype in dtypes.items() if key in wanted}
-    arrays = dict(zip(shown, arrays_of(observations, shown), strict=True))
+    arrays = dict(zip(shown, arrays_of(observations, shown, by_action=True), strict=True))
     count = len(arrays["source"])
     return Rows(*(arrays.get(key, np.empty((count, 0), dtype)) for key, dtype in dtypes.items()))
 
@@ -111,20 +72,9 @@ def first_pendant(rows: Rows, row: int, actions: Indices, degree: NDArray[np.int
     return -1
 
 
-@compiled
-def pendant_actions(rows: Rows) -> NDArray[np.int64]:
-    """Each row's first pendant edge, or −1."""
-    found = np.empty(len(rows.source), np.int64)
-    for row in range(len(found)):
-        actions, degree = live_edges(rows, row)
-        at = first_pendant(rows, row, actions, degree)
-        found[row] = np.int64(actions[at]) if at >= 0 else -1
-    return found
-
-
 @kernel
 def _link(
-    rows: Rows, row: int, degree: NDArray[Any], places: Indices, graph: Graph, scratch: Scratch
+    rows: Rows, row: int, degree: NDArray[Any], places: Indices, graph: LiveGraph, scratch: Scratch
 ) -> None:
     """Number the live nodes and lay out their arcs. `places` is each node's number and next arc."""
     nodes = graph.first_arc[0] = 0
@@ -170,14 +120,14 @@ def _link(
 
 
 @compiled
-def build_graph(rows: Rows, row: int, actions: Indices, degree: NDArray[np.int32]) -> Graph:
+def build_graph(rows: Rows, row: int, actions: Indices, degree: NDArray[np.int32]) -> LiveGraph:
     """One row's graph, from what `live_edges` found."""
     nodes, edges, arcs = 0, len(actions), 2 * len(actions)
     for each in degree:
         nodes += each > 0
-    graph = Graph(
-        np.empty((nodes, NODE_FEATURES), np.float32),
-        np.empty((edges, EDGE_FEATURES), np.float32),
+    graph = LiveGraph(
+        np.empty((nodes, features.NODE_FEATURES), np.float32),
+        np.empty((edges, features.EDGE_FEATURES), np.float32),
         np.empty((edges, 2), np.uint32),
         np.empty(nodes + 1, np.uint32),
         np.empty(arcs, np.uint32),
@@ -188,30 +138,30 @@ def build_graph(rows: Rows, row: int, actions: Indices, degree: NDArray[np.int32
         actions,
     )
     scratch = Scratch(
-        np.empty(nodes, NODE_NOTES),
+        np.empty(nodes, features.NODE_NOTES),
         np.empty((2, nodes)),
         np.empty(edges, np.uint32),
         np.empty(arcs, np.uint32),
         np.empty((2, arcs)),
     )
     _link(rows, row, degree, np.empty((len(degree), 2), np.uint32), graph, scratch)
-    describe(graph, scratch)
+    features.describe(graph, scratch)
     return graph
 
 
 @interrupt_deferred()
-def graphs_of(observations: Observation) -> list[Graph]:
+def graphs_of(observations: Observation) -> list[LiveGraph]:
     rows = rows_of(observations)
     return [build_graph(rows, row, *live_edges(rows, row)) for row in range(len(rows.source))]
 
 
-def joined(graphs: Sequence[Graph]) -> Graph:
+def joined(graphs: Sequence[LiveGraph]) -> LiveGraph:
     """Several graphs side by side, as one."""
     nodes = np.array([len(graph.damping) for graph in graphs])
     edges = np.array([len(graph.action) for graph in graphs])
     nodes_before = (nodes.cumsum() - nodes).astype(np.uint32)
     edges_before = (edges.cumsum() - edges).astype(np.uint32)
-    whole = Graph(*map(np.concatenate, zip(*graphs, strict=True)))
+    whole = LiveGraph(*map(np.concatenate, zip(*graphs, strict=True)))
     whole.ends[:] += nodes_before.repeat(edges)[:, None]
     whole.neighbour[:] += nodes_before.repeat(2 * edges)
     whole.arc_edge[:] += edges_before.repeat(2 * edges)
@@ -219,3 +169,10 @@ def joined(graphs: Sequence[Graph]) -> Graph:
     # Each graph's last entry is the next one's first.
     first_arc = np.delete(first_arc, (nodes + 1).cumsum()[:-1])
     return whole._replace(first_arc=first_arc)
+
+
+def for_hindsight(graph: LiveGraph) -> hindsight.HindsightGraph:
+    p, weight = (graph.edge_features[:, column].copy() for column in (PROBABILITY, WEIGHT))
+    return hindsight.HindsightGraph(
+        graph.ends, p, weight, graph.first_arc, graph.neighbour, graph.arc_edge
+    )

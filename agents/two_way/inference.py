@@ -1,13 +1,16 @@
 """The stock network's forward pass, so that playing needs no PyTorch."""
 
+import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.kernels.lanes import WIDTH, add, add_scaled, dot, load, store, where_positive, zeros
-from agents.two_way.features import EDGE_FEATURES, NODE_FEATURES, Floats, Graph, arcs_of
+from agents.kernels.layers import Weights, add_product, aligned, fill, shapes
+from agents.network.arrays import Floats
+from agents.two_way.features import EDGE_FEATURES, NODE_FEATURES, LiveGraph, arcs_of
 from agents.two_way.graphs import Rows, build_graph, first_pendant, live_edges
 from qc_gym.engine.compiler import compiled, inlined, kernel
 
@@ -15,68 +18,11 @@ STATE, LIKELY, MATCHED, HIDDEN = range(4)
 """A layer's tables, each with a row a node. The first three are what it mixes."""
 AS_END = 1
 """After the last layer: what a node adds to each of its edges."""
-
-
-class Weights(NamedTuple):
-    embed: Floats
-    embed_bias: Floats
-    mix: Floats
-    mix_bias: Floats
-    change: Floats
-    end: Floats
-    end_bias: Floats
-    edge: Floats
-    score: Floats
-
-
-def weight_shapes(layers: int) -> dict[str, tuple[int, ...]]:
-    return {
-        "embed": (NODE_FEATURES, WIDTH),
-        "embed_bias": (WIDTH,),
-        "mix": (layers, 3, WIDTH, WIDTH),
-        "mix_bias": (layers, WIDTH),
-        "change": (layers, WIDTH, WIDTH),
-        "end": (WIDTH, WIDTH),
-        "end_bias": (WIDTH,),
-        "edge": (EDGE_FEATURES, WIDTH),
-        "score": (WIDTH,),
-    }
-
-
-@compiled
-def aligned(size: int) -> Floats:
-    """Room that starts on a cache line, so that no vector is split over two."""
-    room = np.empty(size + 16, np.float32)
-    start = (64 - np.int64(room.ctypes.data) % 64) // 4
-    return room[start : start + size]
-
-
-@kernel
-def add_product(out: Floats, left: Floats, right: Floats) -> None:
-    """out += left @ right, four rows at a time. The last row may be done more than once over."""
-    last = len(out) - 1
-    for first in range(0, len(out), 4):
-        a, b = np.uint64(first), np.uint64(min(first + 1, last))
-        c, d = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
-        sum_a, sum_b, sum_c, sum_d = load(out[a]), load(out[b]), load(out[c]), load(out[d])
-        for k in range(len(right)):
-            row = load(right[k])
-            sum_a, sum_b = add_scaled(sum_a, left[a, k], row), add_scaled(sum_b, left[b, k], row)
-            sum_c, sum_d = add_scaled(sum_c, left[c, k], row), add_scaled(sum_d, left[d, k], row)
-        store(out[a], sum_a)
-        store(out[b], sum_b)
-        store(out[c], sum_c)
-        store(out[d], sum_d)
+weight_shapes = functools.partial(shapes, NODE_FEATURES, EDGE_FEATURES, 3, ())
 
 
 @inlined
-def fill(table: Floats, row: Floats) -> None:
-    for node in range(len(table)):
-        store(table[node], load(row))
-
-
-@inlined
-def edge_hidden(weights: Weights, graph: Graph, as_end: Floats, edge: int) -> Any:
+def edge_hidden(weights: Weights, graph: LiveGraph, as_end: Floats, edge: int) -> Any:
     """The edge's hidden layer."""
     hidden = add(load(as_end[graph.ends[edge, 0]]), load(as_end[graph.ends[edge, 1]]))
     for k in range(EDGE_FEATURES):
@@ -85,7 +31,7 @@ def edge_hidden(weights: Weights, graph: Graph, as_end: Floats, edge: int) -> An
 
 
 @kernel
-def _forward(weights: Weights, graph: Graph, tables: Floats, scores: Floats) -> None:
+def _forward(weights: Weights, graph: LiveGraph, tables: Floats, scores: Floats) -> None:
     nodes, layers = len(graph.damping), len(weights.mix)
     fill(tables[0, STATE], weights.embed_bias)
     add_product(tables[0, STATE], graph.node_features, weights.embed)
@@ -114,7 +60,7 @@ def _forward(weights: Weights, graph: Graph, tables: Floats, scores: Floats) -> 
 
 
 @compiled
-def forward(weights: Weights, graph: Graph) -> tuple[Floats, Floats]:
+def forward(weights: Weights, graph: LiveGraph) -> tuple[Floats, Floats]:
     """The edges' scores, and the tables of every layer."""
     layers, nodes = len(weights.mix), len(graph.damping)
     tables = aligned((layers + 1) * 4 * nodes * WIDTH).reshape((layers + 1, 4, nodes, WIDTH))

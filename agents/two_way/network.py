@@ -1,18 +1,13 @@
 """The stock network. Any module with this constructor and this `forward` can take its place."""
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding_bag
 
+from agents.kernels.lanes import WIDTH
+from agents.network.batch import QueryBatch
+from agents.network.contract import new_weight
 from agents.two_way.features import PROBABILITY, SHARE
-
-WIDTH = 32
-
-
-def new_weight(*shape: int, inputs: int) -> nn.Parameter:
-    return nn.Parameter(torch.empty(shape).uniform_(-(inputs**-0.5), inputs**-0.5))
 
 
 class StockNetwork(nn.Module):
@@ -21,6 +16,8 @@ class StockNetwork(nn.Module):
     Each layer updates a node from two averages of its neighbours: by probability, and by share
     in a fractional matching. An edge's score comes from its two ends and its own features.
     """
+
+    stock_for = "two-way"
 
     def __init__(self, node_features: int, edge_features: int, layers: int = 4) -> None:
         super().__init__()
@@ -34,13 +31,13 @@ class StockNetwork(nn.Module):
         self.edge = new_weight(edge_features, WIDTH, inputs=edge_features)
         self.score = nn.Parameter(torch.zeros(WIDTH))  # untrained, all edges are equally good
 
-    def forward(self, graph: Any) -> Tensor:
+    def forward(self, graph: QueryBatch) -> Tensor:
         """One score an edge. The highest is queried."""
         as_end = self.node_states(graph) @ self.end + self.end_bias
         ends = embedding_bag(graph.edge_index.T, as_end, mode="sum")
         return torch.addmm(ends, graph.edge_attr, self.edge).relu() @ self.score
 
-    def node_states(self, graph: Any) -> Tensor:
+    def node_states(self, graph: QueryBatch) -> Tensor:
         # Each edge is an arc both ways. Sorted, the arcs of each node lie together from `first` on.
         node, order = graph.edge_index.flatten().sort(stable=True)
         neighbour = graph.edge_index.flip(0).flatten()[order]

@@ -6,9 +6,9 @@ into a SystemError. They write into arrays that they are given.
 
 from baselines.exact.budget import OutOfReach
 from baselines.exact.exchange.solver import PoolSolver
+from baselines.exact.policy import Optimal
 from baselines.exact.two_way.clairvoyant import expected_max_matching
 from baselines.exact.two_way.decisions import policy_value
-from baselines.exact.two_way.policy import Optimal
 from baselines.exact.two_way.solver import Solver
 from baselines.exact.two_way.tree import decision_tree, save_tree
 

@@ -1,7 +1,6 @@
 """What the solver refuses: past the state budget, which bounds its time and memory."""
 
 from qc_gym.errors import InputError, whole_number
-from qc_gym.instances.graph import Instance
 
 MAX_STATES = 20_000_000
 """Enough for any connected graph with d up to 13, and for every subset of 24 edges."""
@@ -39,12 +38,4 @@ class Budget:
         return OutOfReach(
             f"{self._subject} {cause}. Try: {way_out}qc-gym evaluate with a heuristic such as"
             " minAvgDeg"
-        )
-
-
-def require_independent_edges(instance: Instance) -> None:
-    if "uncertain PRA" in instance.variants:
-        raise InputError(
-            f"{instance.name}: the exact solver needs independent edges, and uncertain PRA"
-            " correlates those at a patient. Try: qc-gym evaluate with a heuristic"
         )

@@ -1,15 +1,14 @@
 """`qc-gym solve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from baselines.exact.budget import MAX_STATES, OutOfReach
 from baselines.exact.progress import COUNTING, shown
-from baselines.exact.solvers import solver_for
-from baselines.exact.two_way.solver import Solver
-from baselines.exact.two_way.tree import checked_suffix, decision_tree, labels_for_json, save_tree
+from baselines.exact.protocol import labels_for_json, solver_for
+from baselines.parts import part_for
 from qc_gym.cli import options
 from qc_gym.envs.viewer import joiner
 from qc_gym.errors import InputError, counted, printable
@@ -39,21 +38,20 @@ def solve(
 ) -> None:
     """Work out the exact optimum, OPT, an optimal first query and the price of committing."""
     instance = with_variants(load(file, **file_options), patience, None)
+    trees: Any = tree and part_for(instance.problem, "decision_tree")
     for path in tree or ():
-        checked_suffix(path)
+        trees.checked_suffix(path)
         if path.resolve() == file.resolve():
             raise InputError(f"{path}: the decision tree would replace the graph. Try another name")
     solver = solver_for(instance, max_states=max_states)
-    if tree and not isinstance(solver, Solver):
-        raise InputError("--tree draws two-way graphs' decisions only")
     with shown(COUNTING) as progress:
         solver.count_states(progress)
     with shown("solved") as progress:
         value = solver.solve(progress)
     if tree:
-        document = decision_tree(solver)
+        document = trees.decision_tree(solver)
         for path in tree:
-            save_tree(document, path)
+            trees.save_tree(document, path)
 
     try:
         clairvoyant = solver.expected_max_matching()
@@ -63,15 +61,13 @@ def solve(
     first = solver.best_query()
     labels = None if first is None else labels_for_json(instance, first)
     problem = problem_of(instance)
-    size = problem.describe(instance) | {"states": solver.states}
+    size, unit = problem.describe(instance) | {"states": solver.states}, problem.unit([instance])
     if as_json:
         answers = {"value": value, "first_query": labels, "expected_max_matching": clairvoyant}
-        options.print_json(
-            {**answers, "unit": problem.unit([instance]), "name": instance.name, **size}
-        )
+        options.print_json({**answers, "unit": unit, "name": instance.name, **size})
         return
     print(f"{printable(instance.name)}: {size_text(size)}, {counted(solver.states, 'state')}")
-    print(f"OPT: {value:.12g}{' transplants' * instance.directed}")
+    print(f"OPT: {value:.12g}{' transplants' * (unit == 'transplants')}")
     along = f" {joiner(instance)} ".join(map(printable, labels or ()))
     print("first query:", along or "none; no edge is left")
     print(_price_text(value, clairvoyant, "weights" in instance.variants))

@@ -3,10 +3,10 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from baselines.exact.two_way.component import Progress
-
+Progress = Callable[[float], object]
+"""Is told, every so often, what share of the work is done."""
 COUNTING = "of the budget needed so far"
 _SECONDS_BETWEEN_LINES = 3
 

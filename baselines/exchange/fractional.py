@@ -1,7 +1,7 @@
 """A fractional packing of cycles and chains, by matrix scaling.
 
 A cycle or chain has the share chance × Π x over its nodes, and a pair waits with the share
-x / wish. Scaling brings each node's shares toward a sum of 1, and −ln x is then a smooth price.
+x / odds. PoolScales brings each node's shares toward a sum of 1, and −ln x is then a smooth price.
 Only square roots are taken, and all nodes move at once, so neither the processor nor the nodes'
 order matters.
 """
@@ -33,7 +33,7 @@ class Fractional(NamedTuple):
     gifts: Indices
     """For each node, a tip's gifts or 0."""
     x: Floats
-    stride: Floats
+    last_step: Floats
     used: Floats
     onward: Floats
     """`[gifts, node]`: the weight of the chains from there on, that of stopping included."""
@@ -42,8 +42,8 @@ class Fractional(NamedTuple):
 
 
 @inlined
-def cycle_worth(packing: Fractional, cycle: int) -> float:
-    """Its share, were it certain."""
+def cycle_scale(packing: Fractional, cycle: int) -> float:
+    """The cycle's share in the fractional packing, divided by its chance of success."""
     x, patients = packing.x, packing.patients[cycle]
     a, b = np.uint32(patients[0]), np.uint32(patients[1])
     c, d = np.uint32(patients[2]), np.uint32(patients[3])
@@ -56,8 +56,8 @@ def chains_after(packing: Fractional, tip: int, patient: int) -> float:
 
 
 @inlined
-def link_worth(packing: Fractional, tip: int, patient: int) -> float:
-    """The share of the chains that begin with it, were it certain."""
+def link_scale(packing: Fractional, tip: int, patient: int) -> float:
+    """The share of the chains that begin with the link, divided by its chance of success."""
     return packing.x[tip] * packing.x[patient] * chains_after(packing, tip, patient)
 
 
@@ -86,24 +86,24 @@ def _use(packing: Fractional) -> None:
         for node in range(len(tips)):
             used[node] += after[node] * onward[gifts - 1, node]
     for cycle in range(len(patients)):
-        share = chance[cycle] * cycle_worth(packing, cycle)
+        share = chance[cycle] * cycle_scale(packing, cycle)
         for place in range(4):
             used[np.uint32(patients[cycle, place])] += share
 
 
 @kernel
-def scale(packing: Fractional, wish: float, sweeps: int) -> None:
-    """Move x on from where it is. `wish` is how much more a pair is worth served than waiting."""
-    x, stride = packing.x, packing.stride
-    stride.fill(1)
+def scale(packing: Fractional, odds: float, sweeps: int) -> None:
+    """Move x on from where it is. `odds`, of a pair's being served, is exp(1 / temperature)."""
+    x, last_step = packing.x, packing.last_step
+    last_step.fill(1)
     for sweep in range(sweeps):
         _use(packing)
         for node in range(len(packing.gifts)):
             if packing.gifts[node] == 0:
-                step = 1 / math.sqrt(x[node] / wish + packing.used[node])
-                root = math.sqrt(stride[node])
+                step = 1 / math.sqrt(x[node] / odds + packing.used[node])
+                root = math.sqrt(last_step[node])
                 # The first steps are long ones, and would overshoot with momentum.
                 opening = sweep < _OPENING_SWEEPS
-                stride[node] = math.sqrt(step) if opening else step * root * math.sqrt(root)
-                x[node] = min(x[node] * stride[node], wish)
+                last_step[node] = math.sqrt(step) if opening else step * root * math.sqrt(root)
+                x[node] = min(x[node] * last_step[node], odds)
     _use(packing)

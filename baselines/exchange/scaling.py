@@ -1,11 +1,11 @@
-"""The policy `scaling` on pools: make the query that a fractional packing wants most."""
+"""The policy `scaling` on pools: make the query that a fractional packing favours most."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exchange.fractional import HORIZON, Fractional, cycle_worth, link_worth, scale
+from baselines.exchange.fractional import HORIZON, Fractional, cycle_scale, link_scale, scale
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
@@ -15,17 +15,17 @@ from qc_gym.problems.exchange.residual import PoolResidual
 from qc_gym.problems.exchange.rules import RULES
 from qc_gym.problems.exchange.scoring import Legal, list_legal, new_legal, start_listing
 
-WISH = 32.0
+ODDS = 32.0
 OPENING_SWEEPS, SWEEPS = 24, 10
 
 
-class Scaling(NamedTuple):
+class PoolScales(NamedTuple):
     legal: Legal
     room: Fractional
     """With room for the whole pool."""
 
 
-def _new_scaling(pool: Pool) -> Scaling:
+def _new_scaling(pool: Pool) -> PoolScales:
     arcs, cycles, nodes = pool.num_arcs, pool.num_cycles, pool.num_nodes
     longest = min(int(pool.start.tips.max(initial=0)), HORIZON)
     room = Fractional(
@@ -37,11 +37,11 @@ def _new_scaling(pool: Pool) -> Scaling:
         *(np.zeros(nodes + 1) for _ in range(3)),
         *(np.zeros((longest + 1, nodes)) for _ in range(2)),
     )
-    return Scaling(new_legal(pool), room)
+    return PoolScales(new_legal(pool), room)
 
 
 @inlined
-def _of_what_is_left(residual: PoolResidual, memory: Scaling) -> Fractional:
+def _of_what_is_left(residual: PoolResidual, memory: PoolScales) -> Fractional:
     room, cycles, arcs, longest = memory.room, memory.legal.counts[0], 0, 0
     for node in range(len(room.gifts)):
         room.gifts[node] = residual.now.tips[node]
@@ -66,7 +66,7 @@ def _of_what_is_left(residual: PoolResidual, memory: Scaling) -> Fractional:
         room.chance,
         room.gifts,
         room.x,
-        room.stride,
+        room.last_step,
         room.used,
         room.onward[: longest + 1],
         room.arriving[: longest + 1],
@@ -74,28 +74,28 @@ def _of_what_is_left(residual: PoolResidual, memory: Scaling) -> Fractional:
 
 
 @kernel
-def _start(residual: PoolResidual, memory: Scaling, key: Key) -> None:
+def _start(residual: PoolResidual, memory: PoolScales, key: Key) -> None:
     start_listing(residual, memory.legal, key)
     list_legal(residual, memory.legal)
     memory.room.x.fill(1)
-    scale(_of_what_is_left(residual, memory), WISH, OPENING_SWEEPS)
+    scale(_of_what_is_left(residual, memory), ODDS, OPENING_SWEEPS)
 
 
 @kernel
-def _choose(residual: PoolResidual, memory: Scaling) -> int:
+def _choose(residual: PoolResidual, memory: PoolScales) -> int:
     count = list_legal(residual, memory.legal)
     packing = _of_what_is_left(residual, memory)
-    scale(packing, WISH, SWEEPS)
+    scale(packing, ODDS, SWEEPS)
     best, highest = -1, -1.0
     for at in range(count):
         action = memory.legal.actions[at]
         if at < len(packing.patients):
-            worth = cycle_worth(packing, at)
+            scaled = cycle_scale(packing, at)
         else:
             tip = residual.graph.source[residual.query_arcs[action, 0]]
-            worth = link_worth(packing, tip, residual.patients[action, 0])
+            scaled = link_scale(packing, tip, residual.patients[action, 0])
         # A failure costs nothing and tells something, so the unlikely go first.
-        score = worth / math.sqrt(math.sqrt(max(residual.probability[action], 1e-300)))
+        score = scaled / math.sqrt(math.sqrt(max(residual.probability[action], 1e-300)))
         if score > highest:
             best, highest = action, score
     return best
@@ -106,6 +106,6 @@ scaling = CompiledPolicy(
     _new_scaling,
     _start,
     _choose,
-    "The query that a fractional packing would give the largest share, were it certain.",
+    "The query whose share in a fractional packing is largest beside its chance of success.",
     RULES,
 )

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import inlined, kernel
+from baselines.two_way.ordering import next_in_order
+from qc_gym.engine.compiler import kernel
 from qc_gym.engine.stream import Key, below, bits
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.two_way.graph import live_arcs
@@ -67,24 +68,17 @@ def _by_new_orders(residual: Residual, turns: Turns, key: Key) -> None:
             last += 1
 
 
-@inlined
-def _choose(residual: Residual, turns: Turns) -> int:
-    while not residual.alive[turns.edges[turns.cursor[0]]]:
-        turns.cursor[0] += 1
-    return turns.edges[turns.cursor[0]]
-
-
 ranking = TwoWayPolicy(
     "ranking",
     _turns,
     _by_one_order,
-    _choose,
+    next_in_order,
     "In one random order of the nodes, each tries its neighbours in that order.",
 )
 random_node = TwoWayPolicy(
     "randomNode",
     _turns,
     _by_new_orders,
-    _choose,
+    next_in_order,
     "A random node tries its neighbours in a new random order.",
 )

@@ -44,7 +44,7 @@ def _start(residual: Residual, order: Order, key: Key) -> None:
 
 
 @inlined
-def _choose(residual: Residual, order: Order) -> int:
+def next_in_order(residual: Residual, order: Order) -> int:
     while not residual.alive[order.edges[order.cursor[0]]]:
         order.cursor[0] += 1
     return order.edges[order.cursor[0]]
@@ -76,18 +76,20 @@ def _by_linear_program(instance: Instance) -> Order:
     return _order(np.argsort(-gain, kind="stable"), linear_program(instance)[1])
 
 
-random = TwoWayPolicy("random", _at_random, _start, _choose, "Any edge that is left, uniformly.")
+random = TwoWayPolicy(
+    "random", _at_random, _start, next_in_order, "Any edge that is left, uniformly."
+)
 blood_type = TwoWayPolicy(
     "bloodType",
     _by_blood_type,
     _start,
-    _choose,
+    next_in_order,
     "Within blocks of opposite blood types, all of one node's edges and then the next's.",
 )
 lp_order = TwoWayPolicy(
     "lpOrder",
     _by_linear_program,
     _start,
-    _choose,
+    next_in_order,
     "In random order, each edge with the chance that the linear program gives it.",
 )

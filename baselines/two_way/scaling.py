@@ -23,13 +23,13 @@ OPENING_SWEEPS = 30
 SWEEPS = 4
 
 
-class Scaling(NamedTuple):
+class NodeScales(NamedTuple):
     pendants: Pendants
     x: NDArray[np.float64]
 
 
-def _new_scaling(instance: Instance) -> Scaling:
-    return Scaling(new_pendants(instance.num_edges), np.ones(instance.num_nodes))
+def _new_scaling(instance: Instance) -> NodeScales:
+    return NodeScales(new_pendants(instance.num_edges), np.ones(instance.num_nodes))
 
 
 @kernel
@@ -45,14 +45,14 @@ def _sweep(residual: Residual, x: NDArray[np.float64], sweeps: int) -> None:
 
 
 @inlined
-def _start(residual: Residual, memory: Scaling, key: Key) -> None:
+def _start(residual: Residual, memory: NodeScales, key: Key) -> None:
     find_pendants(residual, memory.pendants)
     memory.x.fill(1.0)
     _sweep(residual, memory.x, OPENING_SWEEPS)
 
 
 @inlined
-def _choose(residual: Residual, memory: Scaling) -> int:
+def _choose(residual: Residual, memory: NodeScales) -> int:
     pendant = first_pendant(residual, memory.pendants)
     if pendant >= 0:
         return pendant

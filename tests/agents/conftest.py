@@ -16,7 +16,7 @@ def one_thread():
 def network():
     """With every weight at random, as a new network's last ones are not."""
     torch.manual_seed(0)
-    made = ActorCritic(layers=3)
+    made = ActorCritic("two-way", layers=3)
     with torch.no_grad():
         for parameter in made.parameters():
             parameter += 0.1 * torch.randn_like(parameter)

@@ -8,23 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.exact.bitsets import WIDTH, from_flags
-from baselines.exact.budget import MAX_STATES, Budget, checked_max_states
-from baselines.exact.exchange import states as pool_states
+from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
+from baselines.exact.exchange import states
 from baselines.exact.exchange.ceiling import MOST_ARCS, NO_CEILING, new_ceiling
-from baselines.exact.exchange.states import GIFT_BITS, SLOTS, SLOTS_A_WORD, Arcs, Memory
-from baselines.exact.two_way.component import Progress
+from baselines.exact.exchange.states import ArcSets, PartState, Workspace
+from baselines.exact.progress import Progress
+from baselines.exact.protocol import ExactSolver
+from baselines.exact.table import enlarged, new_table
 from qc_gym.errors import InputError
-from qc_gym.formats.inputs import as_pool
+from qc_gym.formats.inputs import InstanceLike, as_pool
 from qc_gym.instances.pool import Pool, State
 from qc_gym.policy import Observation
 from qc_gym.problems.exchange.clairvoyant import expected_transplants
 
 _STATES_A_CALL = 2**15
-_TIE = 1e-12
+_QUICK_STATES = 200_000
 _MOST_ENUMERATED = 20
 
 
-class PoolSolver:
+class PoolSolver(ExactSolver):
     """OPT of a pool in transplants, and the value of every query.
 
     A `residual` is an observation of the pool, or the whole pool if left out.
@@ -34,7 +36,9 @@ class PoolSolver:
             more than 24 nodes; otherwise when more than `max_states` states turn out to be needed.
     """
 
-    def __init__(self, pool: Any, *, max_states: int = MAX_STATES) -> None:
+    tie = 1e-12
+
+    def __init__(self, pool: InstanceLike, *, max_states: int = MAX_STATES) -> None:
         self.instance = pool = as_pool(pool)
         subject = f"{pool.name}: this pool of {pool.num_nodes:,} nodes and {pool.num_arcs:,} arcs"
         self._budget = Budget(checked_max_states(max_states), subject)
@@ -44,10 +48,10 @@ class PoolSolver:
         links = _within_chains(pool, start)
         self._used = used = np.setdiff1d(np.union1d(pool.cycles[cycles], links), [-1])
         self._givers = np.unique(pool.ends[links, 0])
-        if len(used) > WIDTH or len(self._givers) > SLOTS:
+        if len(used) > WIDTH or len(self._givers) > states.SLOTS:
             raise self._budget.refusal(
                 f"is past the exact solver's limits: {WIDTH} arcs that queries can use, and"
-                f" {SLOTS} nodes that chains can go on from"
+                f" {states.SLOTS} nodes that chains can go on from"
             )
         donor, patient = pool.ends[used].T
         slot = np.full(pool.num_nodes, -1, np.int64)
@@ -59,7 +63,7 @@ class PoolSolver:
         self._tested = np.zeros(pool.num_actions, np.int64)
         for action in (*cycles, *(pool.num_cycles + used)):
             self._tested[action] = from_flags(np.isin(used, pool.edges_of(action)))
-        self._arcs = Arcs(
+        self._arcs = ArcSets(
             start.arc_probability[used],
             sets(np.isin(pool.ends[used], pool.ends[arc]).any(axis=1) for arc in used),
             sets((donor == donor[:, None]) | (patient == patient[:, None])),
@@ -74,11 +78,26 @@ class PoolSolver:
             gifts = start.tips[self._givers].astype(np.int64)
             ceiling = new_ceiling(_exchanges(self._arcs, gifts), self._arcs.touching, gifts)
             self._arcs = self._arcs._replace(ceiling=ceiling)
-        self._memory = _new_memory(2**10)
+        stack = np.zeros((states.STACK, len(PartState._fields)), np.int64)
+        self._work, self._room = Workspace(new_table(0, wide=True), stack, np.zeros(2, np.int64)), 0
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        if "_work" not in kept:  # an earlier release's, whose tables were of another kind
+            kept = vars(PoolSolver(kept["instance"], max_states=kept["_budget"].limit))
+        vars(self).update(kept)
+
+    @classmethod
+    def within_quick_reach(cls, pool: Pool, max_states: int) -> bool:
+        """Whether solving takes no more than a second or two."""
+        try:
+            cls(pool, max_states=min(max_states, _QUICK_STATES)).solve()
+        except OutOfReach:
+            return False
+        return True
 
     @property
     def states(self) -> int:
-        return int(self._memory.sizes[0])
+        return int(self._work.sizes[states.SOLVED])
 
     def count_states(self, progress: Progress | None = None) -> int:
         """They are counted by solving them. `progress` hears the share of the budget in use."""
@@ -97,24 +116,16 @@ class PoolSolver:
         """For each action, the same if it is taken first; NaN if it is masked."""
         pool, state = self.instance, self._state(residual)
         tips = pool.start.tips if residual is None else residual["tips"]
-        legal = (self._tested != 0) & (self._tested & state[0] == self._tested)
+        legal = (self._tested != 0) & (self._tested & state.alive == self._tested)
         legal[pool.num_cycles :] &= tips[pool.ends[:, 0]] > 0
         values = np.full(pool.num_actions, np.nan)
         self._value(state)
         for action in np.flatnonzero(legal):
             tested = self._tested[action]
-            while math.isnan(
-                value := pool_states.query_value(self._arcs, self._memory, state, tested, 0)
-            ):
+            while math.isnan(value := states.query_value(self._arcs, self._work, state, tested, 0)):
                 self._solve_stack(None)
             values[action] = value
         return values
-
-    def regrets(self, residual: Observation | None = None) -> NDArray[np.float64]:
-        """For each action, how much of OPT is lost by taking it now; NaN if it is masked."""
-        values = self.query_values(residual)
-        best = np.nanmax(values, initial=0)
-        return np.where(values >= best * (1 - _TIE), 0, best - values)
 
     def best_query(self, residual: Observation | None = None) -> int | None:
         """The lowest optimal action, or None if no query is legal."""
@@ -127,7 +138,7 @@ class PoolSolver:
             raise self._budget.refusal(f"has more than {_MOST_ENUMERATED} uncertain arcs")
         return expected_transplants(self.instance, unknown)
 
-    def _state(self, residual: Observation | None) -> pool_states.State:
+    def _state(self, residual: Observation | None) -> PartState:
         pool = self.instance
         chance, _, tips = pool.start
         if residual is not None:
@@ -137,24 +148,28 @@ class PoolSolver:
             chance, tips = residual["arc_probability"], residual["tips"]
         gifts = [0, 0]
         for slot, node in enumerate(self._givers):
-            word, place = divmod(slot, SLOTS_A_WORD)
-            gifts[word] += min(int(tips[node]), SLOTS) << GIFT_BITS * place
-        return from_flags(chance[self._used] > 0), from_flags(chance[self._used] == 1), *gifts  # type: ignore[return-value]
+            word, place = divmod(slot, states.SLOTS_A_WORD)
+            gifts[word] += min(int(tips[node]), states.SLOTS) << states.GIFT_BITS * place
+        chance = chance[self._used]
+        return PartState(from_flags(chance > 0), from_flags(chance == 1), *gifts)
 
-    def _value(self, state: pool_states.State, progress: Progress | None = None) -> float:
-        while math.isnan(value := pool_states.value_of(self._arcs, self._memory, state, 0)):
+    def _value(self, state: PartState, progress: Progress | None = None) -> float:
+        while math.isnan(value := states.value_of(self._arcs, self._work, state, 0)):
             self._solve_stack(progress)
         return value
 
     def _solve_stack(self, progress: Progress | None) -> None:
-        while self._memory.sizes[1]:
+        limit = self._budget.limit
+        while self._work.sizes[states.STACKED]:
             self._budget.expect(self.states + 1)
-            if self.states == len(self._memory.values):
-                self._memory = _grown(self._memory)
-            most = min(self.states + _STATES_A_CALL, len(self._memory.values), self._budget.limit)
-            pool_states.solve_stack(self._arcs, self._memory, most)
+            if self.states == self._room:
+                # Halves of the limit, so that the last table is no larger than the budget needs.
+                self._room = limit >> (limit // max(self.states + 1, 2**10) or 1).bit_length() - 1
+                self._work = self._work._replace(table=enlarged(self._work.table, self._room))
+            most = min(self.states + _STATES_A_CALL, self._room)
+            states.solve_stack(self._arcs, self._work, most)
             if progress:
-                progress(self.states / self._budget.limit)
+                progress(self.states / limit)
 
 
 def _within_chains(pool: Pool, start: State) -> NDArray[np.int64]:
@@ -169,7 +184,7 @@ def _within_chains(pool: Pool, start: State) -> NDArray[np.int64]:
             return links
 
 
-def _exchanges(arcs: Arcs, gifts: NDArray[np.int64]) -> Iterator[int]:
+def _exchanges(arcs: ArcSets, gifts: NDArray[np.int64]) -> Iterator[int]:
     """Every cycle and every chain, as a set of arcs."""
 
     def chains(chain: int, onward: int, gone: int, left: int) -> Iterator[int]:
@@ -181,21 +196,3 @@ def _exchanges(arcs: Arcs, gifts: NDArray[np.int64]) -> Iterator[int]:
     yield from arcs.cycles
     for first, left in zip(arcs.from_slot, gifts, strict=True):
         yield from chains(0, first, 0, left)
-
-
-def _new_memory(room: int) -> Memory:
-    return Memory(
-        np.zeros((room, 4), np.int64),
-        np.zeros(room),
-        np.zeros(2 * room, np.int32),
-        np.zeros((pool_states.STACK, 4), np.int64),
-        np.zeros(2, np.int64),
-    )
-
-
-def _grown(memory: Memory) -> Memory:
-    states = len(memory.values)
-    larger = _new_memory(2 * states)._replace(stack=memory.stack, sizes=memory.sizes)
-    larger.states[:states], larger.values[:states] = memory.states, memory.values
-    pool_states.fill_index(larger)
-    return larger

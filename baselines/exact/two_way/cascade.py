@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.exact.bitsets import WIDTH, Table, find, lowest, new_table, scatter, several, single
+from baselines.exact.bitsets import WIDTH, lowest, several, single
+from baselines.exact.table import Table, find, new_table, scatter
 from baselines.exact.two_way.chains import Skeleton
 from qc_gym.engine.compiler import inlined
 

@@ -9,12 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.exact.bitsets import lowest
-from baselines.exact.budget import MAX_STATES, Budget, checked_max_states, require_independent_edges
-from baselines.exact.two_way.component import Component, Floats, Ints, split, whole_graph
+from baselines.exact.budget import MAX_STATES, Budget, checked_max_states
+from baselines.exact.two_way.component import (
+    Component,
+    Floats,
+    Ints,
+    require_independent_edges,
+    split,
+    whole_graph,
+)
 from baselines.exact.two_way.kinds import twins
 from baselines.exact.two_way.pendant import peel
 from qc_gym.engine.compiler import kernel
-from qc_gym.formats.inputs import as_instance
+from qc_gym.formats.inputs import InstanceLike, as_instance
 
 _FEW_EDGES = 16
 """Up to here, listing every scenario takes no longer than a sweep."""
@@ -24,7 +31,7 @@ _LEAST_STATES = 2000
 """What a sweep spends on an edge, however few its profiles: NumPy's calls take that long."""
 
 
-def expected_max_matching(instance: Any, *, max_states: int = MAX_STATES) -> float:
+def expected_max_matching(instance: InstanceLike, *, max_states: int = MAX_STATES) -> float:
     """The exact E[μ]; with weights, the expected weight of the scenario's heaviest matching.
 
     Args:

@@ -1,20 +1,18 @@
 """The components of an instance, which are solved apart because their values add up."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from baselines.exact.bitsets import singletons
+from baselines.exact.progress import Progress
+from qc_gym.errors import InputError
 from qc_gym.instances.graph import UNLIMITED, Instance
 
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-
-Progress = Callable[[float], object]
-"""Is told, every so often, what share of the work is done."""
 
 
 class Component(NamedTuple):
@@ -101,3 +99,11 @@ def split(graph: Component, *, join_trees: bool) -> list[Component]:
     order = np.argsort(of_edge, kind="stable")
     groups = np.split(edges[order], np.flatnonzero(np.diff(of_edge[order])) + 1)
     return [graph.subgraph(group) for group in groups]
+
+
+def require_independent_edges(instance: Instance) -> None:
+    if "uncertain PRA" in instance.variants:
+        raise InputError(
+            f"{instance.name}: the exact solver needs independent edges, and uncertain PRA"
+            " correlates those at a patient. Try: qc-gym evaluate with a heuristic"
+        )

@@ -8,19 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.bitsets import (
-    WIDTH,
-    count,
-    find,
-    first_component,
-    look_up,
-    lowest,
-    single,
-    store,
-)
+from baselines.exact.bitsets import WIDTH, count, first_component, lowest, single
+from baselines.exact.progress import Progress
+from baselines.exact.table import find, look_up, store
 from baselines.exact.two_way.cascade import Memory, new_memory, settle, tidy
 from baselines.exact.two_way.chains import Chain, Skeleton, next_state
-from baselines.exact.two_way.component import Floats, Ints, Progress
+from baselines.exact.two_way.component import Floats, Ints
 from baselines.exact.two_way.pendant import query_terms
 from qc_gym.engine.compiler import inlined, kernel
 

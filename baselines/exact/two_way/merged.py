@@ -11,20 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.exact.bitsets import (
-    WIDTH,
-    Table,
-    enlarged,
-    find,
-    from_flags,
-    lowest,
-    new_table,
-    single,
-    store,
-)
-from baselines.exact.two_way.component import Component, Flags, Floats, Ints, Progress
+from baselines.exact.bitsets import WIDTH, from_flags, lowest, single
+from baselines.exact.progress import Progress
+from baselines.exact.table import Table, enlarged, find, new_table, store
+from baselines.exact.two_way.component import Component, Flags, Floats, Ints
 from baselines.exact.two_way.kinds import completed, count_shapes, groupings, relabellings
-from baselines.exact.two_way.states import Kinds, Rules, kinds_of, relabelled, rules_of
+from baselines.exact.two_way.states import Encoding, Kinds, encoding_of, kinds_of, relabelled
 from qc_gym.engine.compiler import inlined, kernel
 
 SHAPE_EFFORT = 50
@@ -53,7 +45,7 @@ class Merged:
     def __init__(self, graph: Component, kind: Ints, shapes: int) -> None:
         self.shapes, self.effort = shapes, float(shapes * SHAPE_EFFORT)
         self._graph, whole = graph, completed(graph, kind)
-        self._rules, self._kinds = rules_of(whole), kinds_of(whole, kind)
+        self._rules, self._kinds = encoding_of(whole), kinds_of(whole, kind)
         edges, pendant_first = len(whole.edges), bool(np.ptp(graph.weight) == 0)
         self._stack = Stack(np.zeros(edges, _FRAME), np.zeros((edges, edges)), pendant_first)
         self._table, self._solved = new_table(0), 0
@@ -67,10 +59,10 @@ class Merged:
         return self._value(from_flags(alive))
 
     def query_values(self, alive: Flags, patience: Ints) -> Floats:
-        state, rules, values = from_flags(alive), self._rules, np.full(len(alive), np.nan)
+        state, code, values = from_flags(alive), self._rules, np.full(len(alive), np.nan)
         for edge in np.flatnonzero(alive).tolist():
-            success = rules.weight[edge] + self._value(state & ~int(rules.touching[edge]))
-            p = rules.probability[edge]
+            success = code.weight[edge] + self._value(state & ~int(code.touching[edge]))
+            p = code.probability[edge]
             values[edge] = p * success + (1 - p) * self._value(state ^ 1 << edge)
         return values
 
@@ -103,9 +95,9 @@ def merged(graph: Component, most_shapes: float) -> Merged | None:
 
 
 @inlined
-def _push(rules: Rules, stack: Stack, depth: int, state: int) -> None:
+def _push(code: Encoding, stack: Stack, depth: int, state: int) -> None:
     queries = state
-    for edges in rules.edges_at:
+    for edges in code.edges_at:
         if stack.pendant_first and single(state & edges):
             queries = state & edges
     frame = stack.frames[depth]
@@ -126,7 +118,7 @@ def _most_promising(stack: Stack, top: int) -> int:
 
 @kernel
 def _descend(
-    rules: Rules, kinds: Kinds, table: Table, stack: Stack, root: int, depth: int, most: int
+    code: Encoding, kinds: Kinds, table: Table, stack: Stack, root: int, depth: int, most: int
 ) -> tuple[float, int, int]:
     """Solve up to `most` shapes. Gives the root's value if the depth is 0, the depth, the count."""
     solved = 0
@@ -135,7 +127,7 @@ def _descend(
         frame = stack.frames[top]
         if depth and frame.unpriced:
             edge = lowest(frame.unpriced)
-            wanted = frame.state & ~rules.touching[edge]
+            wanted = frame.state & ~code.touching[edge]
         elif depth:
             edge = _most_promising(stack, top)
             if edge < 0:
@@ -146,17 +138,17 @@ def _descend(
                 continue
             wanted = frame.state ^ (1 << edge)
 
-        wanted = relabelled(rules, kinds, wanted)
+        wanted = relabelled(code, kinds, wanted)
         entry = table[find(table, wanted)]
         if entry.state != wanted:
-            _push(rules, stack, depth, wanted)
+            _push(code, stack, depth, wanted)
             depth += 1
         elif depth == 0:
             return entry.value, 0, solved
         elif frame.unpriced:
-            stack.success[top, edge] = rules.weight[edge] + entry.value
+            stack.success[top, edge] = code.weight[edge] + entry.value
             frame.unpriced ^= 1 << edge
         else:
-            p = rules.probability[edge]
+            p = code.probability[edge]
             frame.best = max(frame.best, p * stack.success[top, edge] + (1 - p) * entry.value)
             frame.untried ^= 1 << edge

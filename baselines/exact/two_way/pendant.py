@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.exact.two_way.component import Flags, Floats, Ints
 from qc_gym.engine.compiler import compiled, kernel
+from qc_gym.policy import Observation
 
 
 def peel(ends: Ints, probability: Floats, alive: Flags, nodes: int) -> tuple[float, Flags, Floats]:
@@ -102,3 +103,29 @@ def break_by_trees(probability: Floats, available: Floats) -> tuple[float, Float
     right, right_gain = sweep_both_ways(probability, available)[1][-3:0:-1].T
     offers = np.einsum("n,in,jn->ij", chance, [1 - left, left], [1 - right, right])
     return float((chance * (left_gain + right_gain)).sum()), offers
+
+
+def lowest_pendants(observations: Observation) -> Ints:
+    """For each row of a batch, its lowest pendant edge, or −1."""
+    masks = observations["action_mask"]
+    lowest = np.full(len(masks), -1, np.int64)
+    _lowest_pendants(observations["source"], observations["target"], masks, lowest)
+    return lowest
+
+
+@compiled
+def _lowest_pendants(source: Ints, target: Ints, masks: Ints, lowest: Ints) -> None:
+    if source.shape != masks.shape or target.shape != masks.shape:
+        raise ValueError("an observation's arrays have one length")
+    if min(source.min(), target.min()) < 0:
+        raise ValueError("an observation's nodes are numbered from 0")
+    degree = np.empty(max(source.max(), target.max()) + 1, np.int32)
+    for row, mask in enumerate(masks):
+        degree[:] = 0
+        for edge, alive in enumerate(mask):
+            degree[source[row, edge]] += alive
+            degree[target[row, edge]] += alive
+        for edge, alive in enumerate(mask):
+            if alive and (degree[source[row, edge]] == 1 or degree[target[row, edge]] == 1):
+                lowest[row] = edge
+                break

@@ -6,35 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.bitsets import (
-    WIDTH,
-    Table,
-    count,
-    enlarged,
-    find,
-    first_component,
-    from_flags,
-    look_up,
-    lowest,
-    new_table,
-    scatter,
-    single,
-    store,
-)
+from baselines.exact.bitsets import WIDTH, count, first_component, from_flags, lowest, single
 from baselines.exact.budget import Budget
-from baselines.exact.two_way.component import Component, Flags, Floats, Ints, Progress
+from baselines.exact.progress import Progress
+from baselines.exact.table import Table, enlarged, find, look_up, new_table, scatter, store
+from baselines.exact.two_way.component import Component, Flags, Floats, Ints
 from baselines.exact.two_way.kinds import saving, twins
 from baselines.exact.two_way.states import (
+    Encoding,
     Kinds,
-    Rules,
     after_failure,
     after_success,
     capped,
     edges_of,
+    encoding_of,
     field_widths,
     kinds_of,
     relabelled,
-    rules_of,
     state_of,
 )
 from qc_gym.engine.compiler import inlined, kernel
@@ -52,7 +40,7 @@ _LISTED, _SKIMMED, _EXPANDED = range(3)
 
 
 class Moves(NamedTuple):
-    rules: Rules
+    code: Encoding
     kinds: Kinds
     merges: bool
     after: Ints  # room for the states that follow one
@@ -64,7 +52,7 @@ class Listing(NamedTuple):
     tally: Ints  # how many are listed; and have a few of their successors listed, and all
 
 
-class Search:
+class Reachable:
     """Lists the states, splitting those that have fallen apart, and then solves them upward.
 
     So too many states are found out before any is solved, and the work is known before it starts.
@@ -77,7 +65,7 @@ class Search:
                 f"needs {width:,} bits to describe a component's edges and patience,"
                 f" and without Lemma 1 the exact solver stops at {WIDTH}"
             )
-        self._budget, self._rules = budget, rules_of(graph)
+        self._budget, self._rules = budget, encoding_of(graph)
         kind = twins(graph, np.minimum(graph.patience, graph.degree))
         merges = saving(graph, kind) >= 4 * MERGED_COST
         self._cost = MERGED_COST if merges else 1
@@ -111,12 +99,12 @@ class Search:
         return float(self._values(self._states(alive, patience))[0])
 
     def query_values(self, alive: Flags, patience: Ints) -> Floats:
-        rules, moves = self._rules, self._moves
-        state = state_of(rules, alive, patience)
+        code, moves = self._rules, self._moves
+        state = state_of(code, alive, patience)
         size = _outcomes(moves, state, from_flags(alive), 0)
         success, failure = self._values(moves.after[:size].copy()).reshape(-1, 2).T
-        p, values = rules.probability[alive], np.full(len(alive), np.nan)
-        values[alive] = p * (rules.weight[alive] + success) + (1 - p) * failure
+        p, values = code.probability[alive], np.full(len(alive), np.nan)
+        values[alive] = p * (code.weight[alive] + success) + (1 - p) * failure
         return values
 
     def _states(self, alive: Flags, patience: Ints) -> Ints:
@@ -173,15 +161,15 @@ class Search:
 
 @inlined
 def _named(moves: Moves, state: int) -> int:
-    return relabelled(moves.rules, moves.kinds, state) if moves.merges else state
+    return relabelled(moves.code, moves.kinds, state) if moves.merges else state
 
 
 @kernel
 def _outcomes(moves: Moves, state: int, edges: int, size: int) -> int:
     """Add to `after` the states after each of these edges' success and failure. Gives its size."""
     while edges:
-        moves.after[size] = _named(moves, after_success(moves.rules, state, lowest(edges)))
-        moves.after[size + 1] = _named(moves, after_failure(moves.rules, state, lowest(edges)))
+        moves.after[size] = _named(moves, after_success(moves.code, state, lowest(edges)))
+        moves.after[size + 1] = _named(moves, after_failure(moves.code, state, lowest(edges)))
         edges, size = edges & (edges - 1), size + 2
     return size
 
@@ -189,11 +177,11 @@ def _outcomes(moves: Moves, state: int, edges: int, size: int) -> int:
 @inlined
 def _split(moves: Moves, state: int, size: int) -> bool:
     """Whether the state has fallen apart. If so, its two parts are added to `after`."""
-    alive = edges_of(moves.rules, state)
-    first = first_component(moves.rules.touching, alive)
+    alive = edges_of(moves.code, state)
+    first = first_component(moves.code.touching, alive)
     if first != alive:
-        moves.after[size] = _named(moves, capped(moves.rules, state ^ first))
-        moves.after[size + 1] = _named(moves, capped(moves.rules, state ^ alive ^ first))
+        moves.after[size] = _named(moves, capped(moves.code, state ^ first))
+        moves.after[size + 1] = _named(moves, capped(moves.code, state ^ alive ^ first))
     return first != alive
 
 
@@ -210,19 +198,19 @@ def _add(listing: Listing, states: Ints, size: int, most: int) -> bool:
 
 
 @inlined
-def _in_order(rules: Rules, state: int) -> int:
+def _in_order(code: Encoding, state: int) -> int:
     """The few queries that still reach most states, since their order hardly matters.
 
     Between nodes that stay, edges may as well fail from the highest down, and after others leave.
     """
-    alive = edges_of(rules, state)
-    failed = edges_of(rules, ~state)
-    for edges in rules.edges_at:
+    alive = edges_of(code, state)
+    failed = edges_of(code, ~state)
+    for edges in code.edges_at:
         failed &= -1 if state & edges else ~edges
     queries = alive & ((failed & -failed) - 1)
-    others = alive & rules.touching[lowest(failed)] if failed else 0
+    others = alive & code.touching[lowest(failed)] if failed else 0
     while others:
-        queries |= 0 if failed & ~rules.touching[lowest(others)] else others & -others
+        queries |= 0 if failed & ~code.touching[lowest(others)] else others & -others
         others &= others - 1
     return queries
 
@@ -239,9 +227,9 @@ def _expand(moves: Moves, listing: Listing, wanted: Ints, cursor: int, most: int
             if _split(moves, state, size):
                 size += 2
             elif cursor == _SKIMMED:
-                size = _outcomes(moves, state, _in_order(moves.rules, state), size)
+                size = _outcomes(moves, state, _in_order(moves.code, state), size)
             else:
-                size = _outcomes(moves, state, edges_of(moves.rules, state), size)
+                size = _outcomes(moves, state, edges_of(moves.code, state), size)
         for at in range(size):
             prefetch(listing.table, scatter(moves.after[at], len(listing.table)))
         fitted = _add(listing, moves.after, size, most)
@@ -252,9 +240,9 @@ def _expand(moves: Moves, listing: Listing, wanted: Ints, cursor: int, most: int
 @kernel
 def _solve(moves: Moves, table: Table, states: Ints, edges: int) -> int:
     """Solve those of the states that have this many edges, and give their number."""
-    rules, after, solved = moves.rules, moves.after, 0
+    code, after, solved = moves.code, moves.after, 0
     for state in states:
-        alive, best = edges_of(rules, state), 0.0
+        alive, best = edges_of(code, state), 0.0
         if count(alive) != edges:
             continue
         prefetch(table, scatter(state, len(table)))
@@ -265,7 +253,7 @@ def _solve(moves: Moves, table: Table, states: Ints, edges: int) -> int:
             for at in range(size):
                 prefetch(table, scatter(after[at], len(table)))
             for at in range(0, size, 2):
-                p, weight = rules.probability[lowest(alive)], rules.weight[lowest(alive)]
+                p, weight = code.probability[lowest(alive)], code.weight[lowest(alive)]
                 alive &= alive - 1
                 success = weight + table[find(table, after[at])].value
                 best = max(best, p * success + (1 - p) * table[find(table, after[at + 1])].value)
@@ -277,14 +265,14 @@ def _solve(moves: Moves, table: Table, states: Ints, edges: int) -> int:
 @kernel
 def _play_at_random(moves: Moves, whole: int, visits: Ints, first_play: int, stop: int) -> None:
     """Set `visits[size, play]` to the state with that many edges in a play of mostly failures."""
-    rules = moves.rules
+    code = moves.code
     for play in range(first_play, stop):
         state, key, draw = whole, bits(Key(0), play), 0
         while state:
-            alive = edges_of(rules, state)
+            alive = edges_of(code, state)
             visits[count(alive), play] = state
             if _split(moves, state, 0):
-                larger = 2 * count(edges_of(rules, moves.after[0])) < count(alive)
+                larger = 2 * count(edges_of(code, moves.after[0])) < count(alive)
                 state = moves.after[int(larger)]
                 continue
             # Most states lie where few nodes have left, so a failure that ends one is drawn again.
@@ -292,9 +280,12 @@ def _play_at_random(moves: Moves, whole: int, visits: Ints, first_play: int, sto
                 edges, draw = alive, draw + 2
                 for _ in range(below(key, draw, count(alive))):
                     edges &= edges - 1
-                after = after_failure(rules, state, lowest(edges))
+                after = after_failure(code, state, lowest(edges))
                 if single(alive & ~after):
                     break
             if uniform(key, draw + 1) < 0.05:
-                after = after_success(rules, state, lowest(edges))
+                after = after_success(code, state, lowest(edges))
             state = _named(moves, after)
+
+
+Search = Reachable  # as pickles name it

@@ -2,18 +2,13 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from baselines.exact.bitsets import WIDTH
-from baselines.exact.budget import (
-    MAX_STATES,
-    Budget,
-    OutOfReach,
-    checked_max_states,
-    require_independent_edges,
-)
+from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
+from baselines.exact.progress import Progress
+from baselines.exact.protocol import ExactSolver
 from baselines.exact.two_way.clairvoyant import expected_max_matching
 from baselines.exact.two_way.component import (
     Component,
@@ -21,17 +16,19 @@ from baselines.exact.two_way.component import (
     Floats,
     Ints,
     Method,
-    Progress,
+    require_independent_edges,
     split,
     whole_graph,
 )
 from baselines.exact.two_way.merged import SHAPE_EFFORT, merged
+from baselines.exact.two_way.pendant import lowest_pendants
 from baselines.exact.two_way.residuals import ResidualGraph, read_residual
-from baselines.exact.two_way.search import Search
-from baselines.exact.two_way.sparse import Forest, Sparse, pendant_edges
+from baselines.exact.two_way.search import Reachable
+from baselines.exact.two_way.sparse import Peeling, TreesAndCore, pendant_edges
 from baselines.exact.two_way.subsets import Subsets
-from qc_gym.formats.inputs import as_instance
+from qc_gym.formats.inputs import InstanceLike, as_instance
 from qc_gym.instances.graph import Instance
+from qc_gym.policy import Observation
 
 _FEW_EDGES = 14
 """Up to here, solving every subset takes no longer than finding the chains."""
@@ -39,11 +36,8 @@ _FEW_EDGES = 14
 _QUICK_EFFORT = 50_000_000
 _QUICK_SEARCH = 500_000
 
-_TIE = 1e-13
-"""Queries whose values differ by less than this share of them differ by rounding alone."""
 
-
-class Solver:
+class Solver(ExactSolver):
     """OPT of an instance and of each of its residual graphs, and the value of every query.
 
     Making a solver, from an Instance, a file's path or a networkx graph, is quick.
@@ -57,7 +51,9 @@ class Solver:
             that is known at once; with them it may take some seconds of counting.
     """
 
-    def __init__(self, instance: Any, *, max_states: int = MAX_STATES) -> None:
+    tie = 1e-13
+
+    def __init__(self, instance: InstanceLike, *, max_states: int = MAX_STATES) -> None:
         max_states = checked_max_states(max_states)
         instance = as_instance(instance)
         require_independent_edges(instance)
@@ -88,7 +84,7 @@ class Solver:
     def count_states(self, progress: Progress | None = None) -> int:
         """Find out whether the budget will do. `progress` hears the share of it in use."""
         for _, method in self._parts:
-            if isinstance(method, Search) and method.effort == math.inf:
+            if isinstance(method, Reachable) and method.effort == math.inf:
                 method.count_states(lambda: progress and progress(self.states / self._budget.limit))
         return self.states
 
@@ -127,12 +123,6 @@ class Solver:
             answer[part.edges] = own + (total - value)
         return answer
 
-    def regrets(self, residual: ResidualGraph = None) -> Floats:
-        """For each edge, how much of OPT is lost by querying it now; NaN if it is gone."""
-        values = self.query_values(residual)
-        best = np.nanmax(values, initial=0)
-        return np.where(values >= best * (1 - _TIE), 0, best - values)
-
     def best_query(self, residual: ResidualGraph = None) -> int | None:
         """An optimal edge to query, or None if none is left.
 
@@ -147,7 +137,27 @@ class Solver:
         self.solve()
         part, method = self._parts[self._part_of_edge[alive.argmax()]]
         values = method.query_values(alive[part.edges], left[part.nodes])
-        return int(part.edges[np.argmax(values >= np.nanmax(values) * (1 - _TIE))])
+        return int(part.edges[np.argmax(values >= np.nanmax(values) * (1 - self.tie))])
+
+    def obvious_queries(self, observations: Observation) -> Ints:
+        if self.instance.variants:
+            return super().obvious_queries(observations)
+        return lowest_pendants(observations)
+
+    @classmethod
+    def within_quick_reach(cls, instance: Instance, max_states: int) -> bool:
+        """Whether solving takes a second or two. Finding out takes less."""
+        if "uncertain PRA" in instance.variants:
+            return False
+        try:
+            solver = cls(instance, max_states=min(max_states, MAX_STATES))
+            effort = sum(method.effort for _, method in solver._parts)
+            if effort == math.inf:
+                cls(instance, max_states=min(max_states, _QUICK_SEARCH)).count_states()
+                return True
+        except OutOfReach:
+            return False
+        return effort <= _QUICK_EFFORT
 
     def _is_forest(self, component: Component) -> bool:
         return component.excess < 0 and not self.instance.variants
@@ -155,9 +165,9 @@ class Solver:
     def _method(self, component: Component, share: int) -> Method:
         """The fastest method. One that spends states for speed keeps to its share of the budget."""
         if self._is_forest(component):
-            return Forest(component)
+            return Peeling(component)
         if (component.patience < component.degree).any():
-            return Search(component, self._budget)
+            return Reachable(component, self._budget)
         budget, left, share = self._budget, self._budget.left, min(share, self._budget.left)
         try:
             method = self._unmerged(component, share)
@@ -178,26 +188,11 @@ class Solver:
             self._budget.spend(2**edges)
             return Subsets(component)
         if self.instance.variants:
-            return Search(component, self._budget)
-        return Sparse(component, self._budget, most_subsets=share)
+            return Reachable(component, self._budget)
+        return TreesAndCore(component, self._budget, most_subsets=share)
 
     def _values(self, alive: Flags, left: Ints) -> list[float]:
         return [method.value(alive[part.edges], left[part.nodes]) for part, method in self._parts]
 
     def _read(self, residual: ResidualGraph) -> tuple[Flags, Ints]:
         return read_residual(self.instance, self._graph, residual)
-
-
-def within_quick_reach(instance: Instance, max_states: int) -> bool:
-    """Whether solving takes a second or two. Finding out takes less."""
-    if "uncertain PRA" in instance.variants:
-        return False
-    try:
-        solver = Solver(instance, max_states=min(max_states, MAX_STATES))
-        effort = sum(method.effort for _, method in solver._parts)
-        if effort == math.inf:
-            Solver(instance, max_states=min(max_states, _QUICK_SEARCH)).count_states()
-            return True
-    except OutOfReach:
-        return False
-    return effort <= _QUICK_EFFORT

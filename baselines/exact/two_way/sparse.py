@@ -4,15 +4,16 @@ import numpy as np
 
 from baselines.exact.bitsets import WIDTH, from_flags, singletons
 from baselines.exact.budget import Budget
+from baselines.exact.progress import Progress
 from baselines.exact.two_way.chains import count_states, find_chains, skeleton_of
-from baselines.exact.two_way.component import Component, Flags, Floats, Ints, Progress
+from baselines.exact.two_way.component import Component, Flags, Floats, Ints
 from baselines.exact.two_way.core import STATE_EFFORT, ChainSets
 from baselines.exact.two_way.pendant import peel
 from baselines.exact.two_way.subsets import Subsets
 from baselines.exact.two_way.trees import Spread
 
 
-class Forest:
+class Peeling:
     """Lemma 2: pendant edges are all there is to query."""
 
     def __init__(self, graph: Component) -> None:
@@ -41,7 +42,7 @@ class Forest:
         return peel(self._graph.ends, self._graph.probability, alive, len(self._graph.nodes))
 
 
-class Sparse(Forest):
+class TreesAndCore(Peeling):
     """A connected graph with cycles. A core of short chains may use `most_subsets` states."""
 
     def __init__(self, graph: Component, budget: Budget, most_subsets: int) -> None:
@@ -114,3 +115,6 @@ class Sparse(Forest):
 def pendant_edges(ends: Ints, alive: Flags) -> Flags:
     is_leaf = np.bincount(ends.ravel(), alive.repeat(2)) == 1
     return alive & (is_leaf[ends[:, 0]] | is_leaf[ends[:, 1]])
+
+
+Forest, Sparse = Peeling, TreesAndCore  # as pickles name them

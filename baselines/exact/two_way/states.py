@@ -11,7 +11,7 @@ from qc_gym.engine.compiler import inlined, kernel
 _ODD = 0x2545F4914F6CDD1D
 
 
-class Rules(NamedTuple):
+class Encoding(NamedTuple):
     """A state's low bits are its edges. Above them, each limited node has a field that holds
     its patience less 1, capped by its degree so that states with one future are one state."""
 
@@ -42,9 +42,9 @@ def field_widths(graph: Component) -> Ints:
     return np.array([each.bit_length() for each in most.tolist()], np.int64)
 
 
-def rules_of(graph: Component) -> Rules:
+def encoding_of(graph: Component) -> Encoding:
     width = field_widths(graph)
-    return Rules(
+    return Encoding(
         graph.ends,
         graph.probability,
         graph.weight,
@@ -65,49 +65,49 @@ def kinds_of(graph: Component, kind: Ints) -> Kinds:
     return Kinds(members, first, between, *np.zeros((4, len(kind)), np.int64))
 
 
-def state_of(rules: Rules, alive: Flags, patience: Ints) -> int:
-    fields = np.clip(patience - 1, 0, rules.field) << rules.shift
-    return capped(rules, from_flags(alive) | int(fields.sum()))
+def state_of(code: Encoding, alive: Flags, patience: Ints) -> int:
+    fields = np.clip(patience - 1, 0, code.field) << code.shift
+    return capped(code, from_flags(alive) | int(fields.sum()))
 
 
 @inlined
-def edges_of(rules: Rules, state: int) -> int:
-    return state & ((1 << len(rules.ends)) - 1)
+def edges_of(code: Encoding, state: int) -> int:
+    return state & ((1 << len(code.ends)) - 1)
 
 
 @inlined
-def capped(rules: Rules, state: int) -> int:
-    fields, excess = state ^ edges_of(rules, state), 0
+def capped(code: Encoding, state: int) -> int:
+    fields, excess = state ^ edges_of(code, state), 0
     while fields:
-        node = np.uint64(rules.owner[np.uint64(lowest(fields) - len(rules.ends))])
-        spare = (fields >> rules.shift[node]) & rules.field[node]
-        fields ^= spare << rules.shift[node]
-        useful = max(count(state & rules.edges_at[node]) - 1, 0)
-        excess += max(spare - useful, 0) << rules.shift[node]
+        node = np.uint64(code.owner[np.uint64(lowest(fields) - len(code.ends))])
+        spare = (fields >> code.shift[node]) & code.field[node]
+        fields ^= spare << code.shift[node]
+        useful = max(count(state & code.edges_at[node]) - 1, 0)
+        excess += max(spare - useful, 0) << code.shift[node]
     return state - excess
 
 
 @inlined
-def after_success(rules: Rules, state: int, edge: int) -> int:
-    return capped(rules, state & ~rules.touching[edge])
+def after_success(code: Encoding, state: int, edge: int) -> int:
+    return capped(code, state & ~code.touching[edge])
 
 
 @inlined
-def after_failure(rules: Rules, state: int, edge: int) -> int:
+def after_failure(code: Encoding, state: int, edge: int) -> int:
     state, lost = state ^ (1 << edge), 0
     for side in range(2):
-        node = rules.ends[edge, side]
-        shift = rules.shift[node]
-        if (state >> shift) & rules.field[node]:
+        node = code.ends[edge, side]
+        shift = code.shift[node]
+        if (state >> shift) & code.field[node]:
             state -= 1 << shift
         elif shift:
-            lost |= state & rules.edges_at[node]
+            lost |= state & code.edges_at[node]
     # An end's patience falls with its degree, so only the loss of other edges can pass a cap.
-    return capped(rules, state & ~lost) if lost else state
+    return capped(code, state & ~lost) if lost else state
 
 
 @kernel
-def relabelled(rules: Rules, kinds: Kinds, state: int) -> int:
+def relabelled(code: Encoding, kinds: Kinds, state: int) -> int:
     """The state with each kind's nodes in order of *colour*, a hash of all that surrounds them.
 
     Any order within kinds keeps the value, so a clash of hashes costs only a chance to merge. So
@@ -116,12 +116,12 @@ def relabelled(rules: Rules, kinds: Kinds, state: int) -> int:
     for kind in range(len(kinds.first) - 1):
         for at in range(kinds.first[kind], kinds.first[kind + 1]):
             node = kinds.members[at]
-            spare = (state >> rules.shift[node]) & rules.field[node]
-            degree = count(state & rules.edges_at[node])
+            spare = (state >> code.shift[node]) & code.field[node]
+            degree = count(state & code.edges_at[node])
             kinds.colour[node] = _mixed(1 + kind + (spare << 8) + (degree << 16))
     ties_before = -1
     while True:
-        _refine(rules, kinds, edges_of(rules, state))
+        _refine(code, kinds, edges_of(code, state))
         ties, tied = _label(kinds)
         if ties == 0:
             break
@@ -129,15 +129,15 @@ def relabelled(rules: Rules, kinds: Kinds, state: int) -> int:
             kinds.colour[tied] += 1
         ties_before = ties
 
-    result, edges = 0, edges_of(rules, state)
+    result, edges = 0, edges_of(code, state)
     while edges:
         edge = np.uint64(lowest(edges))
         edges &= edges - 1
-        u, v = np.uint64(rules.ends[edge, 0]), np.uint64(rules.ends[edge, 1])
+        u, v = np.uint64(code.ends[edge, 0]), np.uint64(code.ends[edge, 1])
         result |= kinds.between[np.uint64(kinds.label[u]), np.uint64(kinds.label[v])]
-    for node in rules.owner:
-        spare = (state >> rules.shift[node]) & rules.field[node]
-        result |= spare << rules.shift[kinds.label[node]]
+    for node in code.owner:
+        spare = (state >> code.shift[node]) & code.field[node]
+        result |= spare << code.shift[kinds.label[node]]
     return result
 
 
@@ -148,13 +148,13 @@ def _mixed(number: int) -> int:
 
 
 @inlined
-def _refine(rules: Rules, kinds: Kinds, edges: int) -> None:
+def _refine(code: Encoding, kinds: Kinds, edges: int) -> None:
     for node in range(len(kinds.colour)):
         kinds.heard[node] = kinds.neighbours[node] = 0
     while edges:
         edge = np.uint64(lowest(edges))
         edges &= edges - 1
-        u, v = rules.ends[edge, 0], rules.ends[edge, 1]
+        u, v = code.ends[edge, 0], code.ends[edge, 1]
         for node, other in ((u, v), (v, u)):
             kinds.heard[np.uint64(node)] += kinds.colour[np.uint64(other)]
             kinds.neighbours[np.uint64(node)] |= 1 << other
@@ -185,3 +185,6 @@ def _label(kinds: Kinds) -> tuple[int, int]:
                         tied = v if tied < 0 or colour[v] < colour[tied] else tied
             kinds.label[node] = members[kinds.first[kind] + lower]
     return ties, tied
+
+
+Rules = Encoding  # as pickles name it

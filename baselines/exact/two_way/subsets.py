@@ -3,7 +3,8 @@
 import numpy as np
 
 from baselines.exact.bitsets import from_flags, lowest, singletons
-from baselines.exact.two_way.component import Component, Flags, Floats, Ints, Progress
+from baselines.exact.progress import Progress
+from baselines.exact.two_way.component import Component, Flags, Floats, Ints
 from qc_gym.engine.compiler import kernel
 
 _BURST = 2**19

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from baselines.exact.budget import OutOfReach
+from baselines.exact.protocol import labels_for_json
 from baselines.exact.two_way.decisions import Decision, explore
 from baselines.exact.two_way.picture import PICTURE_SUFFIXES, picture_of
 from baselines.exact.two_way.solver import Solver
-from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player
 from qc_gym.formats.atomic import write_whole
@@ -77,8 +77,3 @@ def checked_suffix(path: Path) -> str:
     if path.suffix.lower() not in known:
         raise InputError(f"{path}: a decision tree is written as one of {', '.join(known)}")
     return path.suffix.lower()
-
-
-def labels_for_json(instance: AnyInstance, action: int) -> list[str | int]:
-    labels = instance.query_labels(action)
-    return [label if isinstance(label, str | int) else str(label) for label in labels]

@@ -8,9 +8,10 @@ import heapq
 
 import numpy as np
 
+from baselines.exact.progress import Progress
 from baselines.exact.two_way.cascade import sweep_once, tidy
 from baselines.exact.two_way.chains import Chain, Skeleton, crossing_of
-from baselines.exact.two_way.component import Floats, Ints, Progress
+from baselines.exact.two_way.component import Floats, Ints
 from baselines.exact.two_way.pendant import break_by_trees
 from qc_gym.engine.compiler import compiled
 

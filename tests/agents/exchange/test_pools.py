@@ -11,7 +11,7 @@ import pytest
 import qc_gym
 from agents.network.checkpoint import read_checkpoint
 from agents.policy import SHIPPED
-from agents.training.problem import Problem
+from agents.training.task import Task
 from baselines.exact import PoolSolver
 from qc_gym import InputError, Pool
 from qc_gym.cli import main
@@ -155,12 +155,12 @@ def test_a_network_of_ones_own_learns_the_optimum_of_a_file_with_caps(tmp_path, 
 def test_training_refuses_caps_without_a_file_and_a_pool_with_no_query(tmp_path, capsys):
     assert "go with --instance" in train(capsys, "--cycle-cap", 3, "--out", tmp_path)
     with pytest.raises(InputError, match="nothing to learn"):
-        Problem([], [Pool.from_arcs([("a", "b", 0.5)])])
+        Task([], [Pool.from_arcs([("a", "b", 0.5)])])
 
 
 def test_a_mixture_has_room_for_its_last_and_largest_pool():
     pools = [*map(Exchange(5, 1), range(69)), Exchange(12, 1, cycle_cap=4)(0)]
-    problem = Problem([], pools)
+    problem = Task([], pools)
     env = gym.make(problem.env_id, **problem.options)
     assert env.reset(options={"instance": pools[-1]})[0]["free"].sum() == 12
 

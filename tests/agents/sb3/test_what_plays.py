@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import qc_gym
 from agents import GraphPolicy, NativeVecEnv, StockNetwork, graph_batch, network_policy
-from agents.policy import NetworkPolicy
+from agents.two_way.policy import NetworkPolicy
 from tests.cases import episode_on, queries_of
 
 ANY_GRAPH = "qc_gym/QueryCommit-v0"

@@ -9,9 +9,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import qc_gym
 from agents.network.checkpoint import read_checkpoint
-from agents.training.problem import Problem
 from agents.training.reinforcement import Reinforcement
 from agents.training.run import Training
+from agents.training.task import Task
 from agents.training.warm_start import WarmStart
 from baselines.exact import policy_value
 from tests.cases import ROOT, exact_optimum
@@ -159,10 +159,10 @@ def test_training_can_start_from_the_shipped_weights(run, monkeypatch):
 
 
 def test_validation_and_test_instances_are_apart_and_a_given_one_counts_once():
-    problem = Problem(["Random-v0"])
+    problem = Task(["Random-v0"])
     drawn = [*problem.instances("validation", 0, 20), *problem.instances("test", 0, 20)]
     assert len({each.digest for each in [*drawn, *qc_gym.suite("random-50")]}) == 140
-    assert len(Problem([], drawn[:2]).instances("test", 0, 20)) == 2
+    assert len(Task([], drawn[:2]).instances("test", 0, 20)) == 2
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from agents.sb3.vec_env import NativeVecEnv
-from agents.training.teachers import for_hindsight
 from agents.two_way.expected_regret import ExpectedRegret
 from agents.two_way.features import PROBABILITY
-from agents.two_way.graphs import graphs_of
+from agents.two_way.graphs import for_hindsight, graphs_of
 from baselines.exact import policy_value
 from qc_gym.engine.stream import Key, subkey, uniform
 from qc_gym.problems.two_way.hindsight import Hindsight

@@ -8,10 +8,12 @@ import pytest
 import torch
 
 from agents import graph_batch
-from agents.policy import NetworkPolicy
-from agents.two_way.autograd import stock_forward, weights_of
-from agents.two_way.features import LOG_PROBABILITY, LOG_UNIT, PENDANT, PROBABILITY
+from agents.network.arrays import LOG_UNIT
+from agents.network.contract import weights_of
+from agents.two_way.autograd import stock_forward
+from agents.two_way.features import LOG_PROBABILITY, PENDANT, PROBABILITY
 from agents.two_way.graphs import Rows, graphs_of
+from agents.two_way.policy import NetworkPolicy
 from qc_gym import InputError, Instance, generators
 from tests.cases import episode_on, odd_cycles
 

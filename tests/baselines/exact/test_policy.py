@@ -6,8 +6,7 @@ import networkx as nx
 import pytest
 
 import qc_gym
-from baselines.exact import Optimal, Solver, policy_value
-from baselines.exact.two_way import policy
+from baselines.exact import Optimal, Solver, policy, policy_value
 from qc_gym import InputError
 from tests.baselines.exact.two_way.brute_force import SHAPES, optimum, with_probabilities
 
@@ -53,7 +52,7 @@ def test_each_move_in_the_environment_has_no_regret(patience):
 
 def test_an_instance_is_solved_once(monkeypatch):
     made = []
-    monkeypatch.setattr(policy, "Solver", lambda *a, **k: made.append(a) or Solver(*a, **k))
+    monkeypatch.setattr(policy, "solver_for", lambda *a, **k: made.append(a) or Solver(*a, **k))
     optimal = Optimal()
     qc_gym.evaluate(PETERSEN, [optimal], 300, workers=2)
     optimal.prepare(PETERSEN.replace(name="the same again"))

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from agents.network.learner import learner_for
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import InputError
@@ -45,7 +46,7 @@ class _Mixture:
         return Room.for_all(env.room for env in self.envs)
 
 
-class Problem:
+class Task:
     """`env_id` and `options` make an environment that picks one of these for each episode."""
 
     def __init__(self, envs: Sequence[str], instances: Sequence[AnyInstance] = ()) -> None:
@@ -57,7 +58,8 @@ class Problem:
             if suite := getattr(env.source.graphs, "suite", None):
                 raise InputError(f"{suite} is a suite, and suites are kept for scoring alone")
         samples = self.instances("sample", 0, 8 * len(members))
-        self.kind = problem_of(*samples)
+        self.problem = problem_of(*samples)
+        self.learner = learner_for(self.problem.name)
         keys = {frozenset(env.observation_space) for env in self._envs}
         if len(keys) > 1:
             raise InputError(
@@ -65,7 +67,9 @@ class Problem:
             )
         self.mean_actions = sum(each.num_actions for each in samples) / len(samples)
         self.mean_edges = sum(each.num_edges for each in samples) / len(samples)
-        if not any(self.kind.episodes(each, 1, None, False).unfinished().size for each in samples):
+        if not any(
+            self.problem.episodes(each, 1, None, False).unfinished().size for each in samples
+        ):
             raise InputError(f"{self.name} has no edges to query, so there is nothing to learn")
         self.variants = {variant for each in samples for variant in each.variants}
         self.capacity = max(env.capacity for env in self._envs)
@@ -73,12 +77,9 @@ class Problem:
         self.env_id, options = members[0]
         # A user's own id need have no vector form, nor take our options.
         if len(members) > 1 or not self.env_id.startswith("qc_gym/"):
-            self.env_id = self.kind.env_id
+            self.env_id = self.problem.env_id
             options = {"instance": _Mixture(self._envs), "capacity": self.capacity}
-        # On forests, playing the pendant edges for the agent would leave it no move.
-        lemma_1 = not (self.variants or samples[0].directed)
-        auto_pendant = lemma_1 and any(map(_has_cycle, samples))
-        self.options = options | {"auto_pendant": auto_pendant}
+        self.options = options | self.learner.options(samples)
 
     def instances(self, purpose: str, seed: int, most: int) -> list[AnyInstance]:
         """Instances that training never draws, unless they are the given ones."""
@@ -87,9 +88,3 @@ class Problem:
         drawn = [_draw(envs[at % len(envs)], own) for at, own in enumerate(seeds)]
         # Copies of an instance would have the same scenarios, and pass for more evidence.
         return list({instance.digest: instance for instance in drawn}.values())
-
-
-def _has_cycle(instance: AnyInstance) -> bool:
-    import networkx as nx
-
-    return instance.num_edges > 0 and not nx.is_forest(nx.Graph(instance.ends.tolist()))

@@ -1,0 +1,29 @@
+"""How networks learn on pools. `Learner` describes each member."""
+
+from functools import cached_property
+from typing import Any
+
+from agents.exchange.batch import PoolBatch
+from agents.exchange.features import LOG_CHANCE, LOG_SCALE, PoolGraph
+from agents.exchange.network import StockPoolNetwork
+from agents.network.arrays import LOG_UNIT, Floats
+from agents.network.learner import Learner
+from qc_gym.engine.stream import Key
+from qc_gym.policy import Observation
+from qc_gym.problems.exchange.observed import PoolHindsight
+
+SCENARIOS = 8
+
+
+class PoolLearner(Learner):
+    batch, network = PoolBatch, StockPoolNetwork
+    tables = ("query_arcs",)
+    least_cost = 0.02  # many queries cost nothing yet, and the tilt ranks those
+    _hindsight = cached_property(lambda _: PoolHindsight())
+
+    def costs(self, observation: Observation, graph: PoolGraph, key: Key) -> Any:
+        return self._hindsight.costs(observation, key, SCENARIOS)
+
+    def tilt(self, graph: PoolGraph) -> Floats:
+        logs = graph.query_features[:, [LOG_CHANCE, LOG_SCALE]] / LOG_UNIT
+        return 0.4 * logs[:, 0] - 0.5 * logs[:, 1]

@@ -1,0 +1,79 @@
+"""What the trainer, and whatever plays a PyTorch module, need of a problem."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from agents.network.arrays import Floats
+from agents.network.batch import QueryBatch
+from baselines.parts import part_for
+from qc_gym.engine.stream import Key
+from qc_gym.errors import InputError
+from qc_gym.policy import Observation
+from qc_gym.problems.registry import problem_shown
+
+NO_LEMMA = "pendant_first rests on the pendant lemma, which holds on two-way graphs only"
+
+
+class Learner:
+    """A problem's `learner.py` has a subclass. A `graph` is one of `batch.graphs_of`."""
+
+    batch: ClassVar[type[QueryBatch]]
+    network: ClassVar[type[Any]]
+    """The stock network."""
+    compiled_forward: ClassVar[Callable[..., Any] | None] = None
+    """From it and a graph to scores and node states, by kernels that have a backward pass."""
+    by_action: ClassVar[Collection[str]] = ("action_mask", "probability", "weight")
+    tables: ClassVar[Collection[str]] = ()
+    """The observation's keys with an entry for each action, and with a row for each, padded by −1."""
+    least_cost = 0.0
+    """The least that hindsight teaches."""
+
+    def costs(self, observation: Observation, graph: Any, key: Key) -> NDArray[Any]:
+        """What committing to each legal query takes from a clairvoyant."""
+        raise NotImplementedError
+
+    def tilt(self, graph: Any) -> Floats:
+        """For each query, what is added to its cost's logit, so that the unlikely go first."""
+        raise NotImplementedError
+
+    def pendant_first(self, keys: Collection[str], asked: bool | None) -> bool:
+        """Whether pendant edges go first under an observation of these keys."""
+        if asked:
+            raise InputError(NO_LEMMA)
+        return False
+
+    def pendant(self, graph: Any) -> Floats:
+        """For each query, 1 if it is a pendant edge."""
+        raise InputError(NO_LEMMA)
+
+    def lowest_pendants(self, observations: Observation) -> NDArray[np.int64]:
+        raise InputError(NO_LEMMA)
+
+    def options(self, samples: Sequence[Any]) -> dict[str, Any]:
+        """Those of the environment, for training on such instances."""
+        return {}
+
+    def warm_share(self, variants: set[str], has_teacher: bool) -> float:
+        return 0.8
+
+    def quieter(self, envs: Any, variants: set[str], seed: int) -> Any:
+        """A `VecEnv` whose reward has the mean of these ones' regret, and less noise if it can."""
+        return envs
+
+    def rivals(self, usual: list[str]) -> list[str]:
+        """The baselines of a run's closing table, from the harness's usual ones."""
+        return ["scaling", *usual]
+
+
+def learner_for(problem: str) -> Learner:
+    return part_for(problem, "learner")()
+
+
+def graph_batch(observations: Observation, device: str | torch.device = "cpu") -> QueryBatch:
+    """The `graph` that a network's `forward` takes, from one observation or a batch of them."""
+    kind = learner_for(problem_shown(observations).name).batch
+    return kind(kind.graphs_of(observations), device)
