@@ -11,6 +11,7 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import whole_number
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.registry import PolicyLike
 from qc_gym.policy import Observation, Policy
 from qc_gym.problems.registry import problem_shown
 
@@ -50,7 +51,7 @@ class Rollout(Policy):
 
     name = "rollout"
 
-    def __init__(self, base: Any = "minAvgDeg", budget: int = 1000, rivals: int = 4) -> None:
+    def __init__(self, base: PolicyLike = "minAvgDeg", budget: int = 1000, rivals: int = 4) -> None:
         self.rivals = whole_number("rivals", rivals, 1, 1000)
         self._rounds = math.ceil(math.log2(self.rivals)) + 1
         self.budget = whole_number("budget", budget, 2 * (self.rivals + 1) * self._rounds)

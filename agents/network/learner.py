@@ -28,7 +28,7 @@ class Learner:
     """From it and a graph to scores and node states, by kernels that have a backward pass."""
     by_action: ClassVar[Collection[str]] = ("action_mask", "probability", "weight")
     tables: ClassVar[Collection[str]] = ()
-    """The observation's keys with an entry for each action, and with a row for each, padded by −1."""
+    """The observation's keys with an entry an action, and those with a row padded by −1."""
     least_cost = 0.0
     """The least that hindsight teaches."""
 

@@ -22,6 +22,7 @@ from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.model_policy import ModelPolicy
 from agents.torch_policy import network_policy
 from qc_gym.errors import InputError
+from qc_gym.evaluation.registry import NetworkLike
 from qc_gym.problems.registry import problem_shown
 
 _RULED_OUT = -1e8
@@ -63,7 +64,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         lr_schedule: Schedule,
         layers: int | None = None,
         pendant_first: bool | None = None,
-        network: Any = None,
+        network: NetworkLike | None = None,
         **options: Any,
     ) -> None:
         learner = learner_for(problem_shown(observation_space).name)

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,7 +18,7 @@ from qc_gym.engine.stream import Key, root_key, subkey
 from qc_gym.errors import InputError, PolicyError, whole_number
 from qc_gym.evaluation.following import EnvironmentPolicy
 from qc_gym.evaluation.player import Player
-from qc_gym.evaluation.registry import listed
+from qc_gym.evaluation.registry import NetworkLike, PolicyLike, listed
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import PROBLEMS, problem_shown
 
@@ -72,7 +73,11 @@ class Teacher:
 
 
 def make_teacher(
-    teacher: Any = HINDSIGHT, *, seed: int = 0, env: Any = None, network: Any = None
+    teacher: PolicyLike = HINDSIGHT,
+    *,
+    seed: int = 0,
+    env: gym.Env | None = None,
+    network: NetworkLike | None = None,
 ) -> Teacher:
     """The trainer's teachers, for a loop of your own.
 

@@ -2,13 +2,13 @@
 
 import dataclasses
 import itertools
-from typing import Any
 
 from baselines.exact.budget import OutOfReach
 from baselines.exact.two_way.component import require_independent_edges
 from qc_gym.engine.episode import Episode
 from qc_gym.errors import InputError, PolicyError, whole_number
 from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.registry import PolicyLike
 from qc_gym.formats.inputs import InstanceLike, as_instance
 from qc_gym.instances.graph import Instance
 
@@ -29,7 +29,11 @@ class Decision:
 
 
 def policy_value(
-    instance: InstanceLike, policy: Any, *, memoryless: bool = False, max_queries: int = MAX_QUERIES
+    instance: InstanceLike,
+    policy: PolicyLike,
+    *,
+    memoryless: bool = False,
+    max_queries: int = MAX_QUERIES,
 ) -> float:
     """The exact value of a deterministic policy, from playing it through every possible episode.
 
