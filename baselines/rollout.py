@@ -60,7 +60,7 @@ class Rollout(Policy):
         name = name or getattr(base, "__name__", type(base).__name__)
         if name.lower() != "minavgdeg":
             self.name = f"rollout of {name}"
-        self._bases: dict[str, Player] = {}
+        self._bases: dict[str, Any] = {}
         self._variants: tuple[str, ...] | None = None
         self.reset(0)
 
@@ -87,7 +87,7 @@ class Rollout(Policy):
         return self._winner(ahead, base, own, ranked[ranked != own][: self.rivals], stakes)
 
     def _winner(
-        self, ahead: Lookahead, base: Player, own: int, rivals: NDArray[Any], stakes: NDArray[Any]
+        self, ahead: Lookahead, base: Any, own: int, rivals: NDArray[Any], stakes: NDArray[Any]
     ) -> int:
         leads = np.zeros((len(rivals), 0))
         while len(rivals):

@@ -100,7 +100,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"layers": self.layers, "pendant_first": self.pendant_first}
+        own: dict[str, Any] = {"layers": self.layers, "pendant_first": self.pendant_first}
         if self._given[0] is not None:
             own["network"] = self._given[0]
         return super()._get_constructor_parameters() | own

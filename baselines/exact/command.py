@@ -10,12 +10,10 @@ from baselines.exact.progress import COUNTING, shown
 from baselines.exact.protocol import labels_for_json, solver_for
 from baselines.parts import part_for
 from qc_gym.cli import options
-from qc_gym.envs.viewer import joiner
 from qc_gym.errors import InputError, counted, printable
 from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
 from qc_gym.problems.registry import problem_of
-from qc_gym.reports.tables import size_text
 
 
 @options.takes_file_options
@@ -66,9 +64,10 @@ def solve(
         answers = {"value": value, "first_query": labels, "expected_max_matching": clairvoyant}
         options.print_json({**answers, "unit": unit, "name": instance.name, **size})
         return
-    print(f"{printable(instance.name)}: {size_text(size)}, {counted(solver.states, 'state')}")
+    states = counted(solver.states, "state")
+    print(f"{printable(instance.name)}: {problem.size_text(size)}, {states}")
     print(f"OPT: {value:.12g}{' transplants' * (unit == 'transplants')}")
-    along = f" {joiner(instance)} ".join(map(printable, labels or ()))
+    along = f" {problem.env.picture.joiner} ".join(map(printable, labels or ()))
     print("first query:", along or "none; no edge is left")
     print(_price_text(value, clairvoyant, "weights" in instance.variants))
     for path in tree or ():

@@ -11,7 +11,7 @@ from baselines.exact.bitsets import WIDTH, from_flags
 from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
 from baselines.exact.exchange import states
 from baselines.exact.exchange.ceiling import MOST_ARCS, NO_CEILING, new_ceiling
-from baselines.exact.exchange.states import ArcSets, PartState, Workspace
+from baselines.exact.exchange.states import ArcSets, PartState, Worklist
 from baselines.exact.progress import Progress
 from baselines.exact.protocol import ExactSolver
 from baselines.exact.table import enlarged, new_table
@@ -79,7 +79,7 @@ class PoolSolver(ExactSolver):
             ceiling = new_ceiling(_exchanges(self._arcs, gifts), self._arcs.touching, gifts)
             self._arcs = self._arcs._replace(ceiling=ceiling)
         stack = np.zeros((states.STACK, len(PartState._fields)), np.int64)
-        self._work, self._room = Workspace(new_table(0, wide=True), stack, np.zeros(2, np.int64)), 0
+        self._work, self._room = Worklist(new_table(0, wide=True), stack, np.zeros(2, np.int64)), 0
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
         if "_work" not in kept:  # an earlier release's, whose tables were of another kind

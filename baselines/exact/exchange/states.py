@@ -58,7 +58,7 @@ class ArcSets(NamedTuple):
     ceiling: Ceiling
 
 
-class Workspace(NamedTuple):
+class Worklist(NamedTuple):
     table: Table
     stack: Ints
     """The states that wait to be solved, one a row."""
@@ -111,7 +111,7 @@ def _has_ceiling(arcs: ArcSets, state: PartState) -> bool:
 
 
 @kernel
-def value_of(arcs: ArcSets, work: Workspace, state: PartState, top: int) -> float:
+def value_of(arcs: ArcSets, work: Worklist, state: PartState, top: int) -> float:
     """NaN if any of its parts is unsolved; they then go on the stack, which was `top` high."""
     useful, total, has_tips = 0, 0.0, (state.low_gifts | state.high_gifts) != 0
     for cycle in arcs.cycles:
@@ -144,7 +144,7 @@ def value_of(arcs: ArcSets, work: Workspace, state: PartState, top: int) -> floa
 
 
 @kernel
-def query_value(arcs: ArcSets, work: Workspace, state: PartState, tested: int, top: int) -> float:
+def query_value(arcs: ArcSets, work: Worklist, state: PartState, tested: int, top: int) -> float:
     """Of the query that tests this set of arcs, with the best play after it."""
     (alive, known, low, high), rest, gone = state, tested, 0
     while rest:
@@ -176,7 +176,7 @@ def query_value(arcs: ArcSets, work: Workspace, state: PartState, tested: int, t
 
 
 @inlined
-def _best_query(arcs: ArcSets, work: Workspace, state: PartState, top: int) -> tuple[float, int]:
+def _best_query(arcs: ArcSets, work: Worklist, state: PartState, top: int) -> tuple[float, int]:
     """Its value and its arcs."""
     best, chosen = -1.0, 0
     for cycle in arcs.cycles:
@@ -193,7 +193,7 @@ def _best_query(arcs: ArcSets, work: Workspace, state: PartState, top: int) -> t
 
 
 @kernel
-def solve_stack(arcs: ArcSets, work: Workspace, most: int) -> None:
+def solve_stack(arcs: ArcSets, work: Worklist, most: int) -> None:
     """Until the stack is empty, or this many states are solved."""
     sizes = work.sizes
     while sizes[STACKED] and sizes[SOLVED] < most:
