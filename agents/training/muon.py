@@ -6,12 +6,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from agents.two_way.features import NODE_FEATURES
+_INPUTS = 16
+"""The most features that a node or a query has."""
 
 
 def suits_muon(name: str, weight: Tensor) -> bool:
     """Whether it maps hidden units to hidden units. Inputs, outputs and biases are left to Adam."""
-    return weight.ndim >= 2 and min(weight.shape[-2:]) > NODE_FEATURES and "bias" not in name
+    return weight.ndim >= 2 and min(weight.shape[-2:]) > _INPUTS and "bias" not in name
 
 
 class Muon(torch.optim.Optimizer):
