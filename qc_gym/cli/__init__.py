@@ -13,7 +13,7 @@ from qc_gym.errors import IN_ASCII, InputError, Note, printable
 from qc_gym.evaluation.plugins import entry_points, load_entry_point
 
 # Flags that take several values, each after the flag or all after one, as a shell's * gives them.
-_LIST_FLAGS = {"evaluate": ("--instance", "--policy"), "train": ("--instance",)}
+_LIST_FLAGS = {"evaluate": ("--instance", "--policy"), "train": ("--instance", "--seeds")}
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -96,7 +96,7 @@ def _in_order(
             future.cancel()
 
 
-def _start_worker(parent: int) -> None:
+def start_worker(parent: int) -> None:
     def follow_parent() -> None:
         wait_for_parent(parent)
         os._exit(1)
@@ -129,7 +129,7 @@ def _in_processes(shipment: Shipment, chunks: Iterator[Chunk], workers: int) -> 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     with _starting():
         pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
+            workers, initializer=start_worker, initargs=(os.getpid(),), env=one_thread
         )
 
     def submit(chunk: Chunk) -> Any:
