@@ -13,6 +13,7 @@ from qc_gym.generators import suite
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pairs import Pairs
 from qc_gym.instances.pool import Pool
+from qc_gym.instances.programme import Programme
 from qc_gym.policy import Policy
 from qc_gym.problems import exchange as exchanges
 from qc_gym.problems.exchange.env import ExchangeEnv
@@ -30,6 +31,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "Pool",
+    "Programme",
     "QueryCommitEnv",
     "Result",
     "degree",
