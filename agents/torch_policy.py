@@ -79,6 +79,14 @@ def network_policy(
         network: a module whose `forward` takes a `graph_batch`.
         pendant_first: query pendant edges without asking it, as under `auto_pendant`.
         network_name: for error messages.
+
+    Returns:
+        The policy. Training `network` further does not change it.
+
+    Example:
+        >>> import agents
+        >>> policy = agents.network_policy(agents.StockNetwork(16, 10), pendant_first=True)
+        >>> result = qc_gym.evaluate("examples/house.csv", [policy], episodes=10, workers=1)
     """
     if not isinstance(network, nn.Module):
         raise InputError(f"expected a torch.nn.Module with its weights, not {network!r}")

@@ -39,14 +39,19 @@ class Rivals(Protocol):
 class Rollout(Policy):
     """minAvgDeg's edge, unless rollouts of it show another to be better.
 
-    At each decision hindsight names a few rivals to the base policy's edge. Each is queried and
-    followed by the base policy, on common scenarios, and successive halving leaves one. Where
-    Lemma 1 holds, pendant edges go first with no search.
+    At each decision, the few queries that would cost a clairvoyant least compete with the base
+    policy's. Each is made and followed by the base policy, on the same sampled scenarios, and
+    successive halving leaves one. Where it is safe, pendant edges go first with no search.
 
     Args:
         base: any policy or policy's name. A compiled one is about a hundred times as quick.
         budget: the most rollouts for one decision.
-        rivals: how many edges compete with the base policy's.
+        rivals: how many queries compete with the base policy's.
+
+    Example:
+        >>> from baselines import Rollout
+        >>> searched = Rollout("maxP", budget=100)
+        >>> result = qc_gym.evaluate("examples/house.csv", [searched], episodes=5, workers=1)
     """
 
     name = "rollout"

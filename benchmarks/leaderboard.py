@@ -55,12 +55,12 @@ To place a policy of your own, run it with a table's suite and episodes:
 $ qc-gym evaluate --suite kidney-100 --episodes {episodes} --policy my.py:Name --compare minAvgDeg
 ```
 
-- `±` is a 95% interval across a suite's instances. Pools differ more than policies do, so compare
+- `±` is a 95% interval across a suite's instances. Instances differ more than policies, so compare
   policies by their *lead*, which is paired on common scenarios, and not by their values' intervals.
 - *Gap closed* is the lead over minAvgDeg as a share of minAvgDeg's gap to E[μ]. No policy can
   close all of it, since E[μ] is what a clairvoyant gets.
 - A [variant](variants.md)'s baselines are listed on that variant alone. `bloodType` needs a kidney
-  pool, and `rollout` has [its own table](lookahead.md#the-policy-rollout).
+  graph, and `rollout` has [its own table](lookahead.md#the-policy-rollout).
 - No suite had a part in training [`learned`](training.md#the-policy-learned), or in choosing it.
 - The last three are pools from kep_solver 4.0.2, by William Pettersson, with caps of 3 and 3.
   Each is one instance, so its intervals are across episodes.
@@ -153,7 +153,7 @@ def gap_on_blocks(pools: list[qc_gym.Instance], document: dict[str, Any]) -> str
     blocks = qc_gym.evaluate(list(map(blocks_alone, pools)), ["minAvgDeg"], 3000).to_dict()
     whole, floor = document["summary"]["learned"], blocks["summary"]["minAvgDeg"]
     return (
-        f"`learned`'s gap to E[μ] is {estimate_text(whole, 'gap')}. On the pools' blood-type blocks"
+        f"`learned`'s gap to E[μ] is {estimate_text(whole, 'gap')}. On the blood-type blocks"
         f" alone, minAvgDeg's is {estimate_text(floor, 'gap')}: see\n"
         "[how much is left](training.md#how-much-is-left-on-kidney-pools).\n"
     )

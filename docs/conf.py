@@ -29,7 +29,6 @@ smartquotes = False  # they would turn a flag's two hyphens into a dash
 lexers["csv"] = TextLexer()
 
 default_role = "code"  # so `this` means in a docstring what it means in Markdown
-autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 napoleon_use_rtype = False

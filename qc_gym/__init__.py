@@ -1,5 +1,7 @@
 """The query-commit problem: instances, Gymnasium environments and a benchmark harness."""
 
+from importlib import metadata as _metadata
+
 from qc_gym import generators, old_names
 from qc_gym.envs import wrappers
 from qc_gym.errors import InputError, Note, PolicyError
@@ -20,6 +22,8 @@ from qc_gym.problems.exchange.env import ExchangeEnv
 from qc_gym.problems.two_way.env import QueryCommitEnv
 from qc_gym.problems.two_way.residual import degree, expected_degree
 from qc_gym.problems.two_way.scoring import scoring_policy
+
+__version__ = _metadata.version("qc-gym")
 
 __all__ = [
     "ExchangeEnv",

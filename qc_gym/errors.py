@@ -24,11 +24,11 @@ class InputError(ValueError):
 
 
 class PolicyError(InputError):
-    """A policy raised, or chose an edge that is not in the residual graph."""
+    """A policy raised an exception, chose a masked action, or asked for the hidden scenario."""
 
 
 class Note(UserWarning):
-    """Something done with the input that the user should know about."""
+    """A warning about something that was done with your input, such as dropping an edge."""
 
 
 def note(message: str) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import importlib.abc
 import importlib.machinery
+import inspect
 import sys
 import types
 from collections.abc import Mapping
@@ -38,6 +39,11 @@ def keep_old_names(module: str, **homes: str) -> None:
         return getattr(importlib.import_module(home), now or name)
 
     vars(importlib.import_module(module))["__getattr__"] = find
+
+
+def extend_docstring(function: Any, text: str) -> None:
+    """Add to the docstring of a function whose source must stay, as run folders hold its hash."""
+    function.__doc__ = f"{inspect.getdoc(function)}\n\n{inspect.cleandoc(text)}"
 
 
 class StoredFields(tuple[Any, ...]):

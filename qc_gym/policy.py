@@ -8,29 +8,36 @@ Observation = dict[str, NDArray[Any]]
 
 
 class Policy:
-    """Chooses the next edge to query. It sees the residual graph, and never the scenario.
+    """Chooses the next query. It sees the observation, and never which edges exist.
 
-    Any callable from an observation to an action is a policy; inheriting from this class is
-    optional. The harness also uses whichever of these it finds:
+    Any callable from an observation to an action is a policy, so inheriting from this class is
+    optional. Besides `prepare` and `reset`, the harness uses whichever of these it finds:
 
-    - `prepare(instance)`, once before an instance's episodes in each process;
-    - `reset(seed)` or `reset()`, before each episode. Draw any randomness from `seed`;
     - `act_batch(observations)`, in place of calling it: each array gains a leading axis, every
       row has a legal action, and the answer is one action a row. Such a policy keeps no state
       through an episode;
-    - `optimum(instance)`, if the policy is optimal: the exact OPT, shown beside the bound;
+    - `optimum(instance)`, if the policy is optimal: its exact value, which tables then show;
     - `capacity`, if observations must be padded to one length, as a network's input is;
     - `name`, for tables;
-    - `problem`, "two-way" or "exchange", if it plays only that one;
+    - `problem`, such as "two-way" or "exchange", if it plays only that one;
     - `single_process = True`, if `prepare` is too costly to repeat in each worker process.
+
+    Example:
+        >>> class Coin(qc_gym.Policy):
+        ...     def reset(self, seed):
+        ...         self.random = np.random.default_rng(seed)
+        ...
+        ...     def __call__(self, observation):
+        ...         return self.random.choice(np.flatnonzero(observation["action_mask"]))
+        >>> result = qc_gym.evaluate("examples/house.csv", [Coin()], episodes=10, workers=1)
     """
 
     def prepare(self, instance: Any) -> None:
-        """Get ready for this instance's episodes."""
+        """Get ready for the episodes of `instance`. It is called once in each process."""
 
     def reset(self, seed: int) -> None:
-        """Begin an episode."""
+        """Begin an episode. Draw any randomness from `seed`, so that results repeat."""
 
     def __call__(self, observation: Observation) -> int:
-        """The index of an edge whose `action_mask` is set."""
+        """The action to take: an index at which the `action_mask` of `observation` is set."""
         raise NotImplementedError

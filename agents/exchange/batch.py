@@ -13,7 +13,20 @@ from qc_gym.policy import Observation
 
 
 class PoolBatch(QueryBatch):
-    """Of pools, where an edge is an arc, and a query is a cycle or a link."""
+    """What a network is given on pools. An edge is an arc, and a query is a cycle or a link.
+
+    `graph_batch` makes one.
+
+    Args:
+        graphs: the features of each observation.
+        device: PyTorch's, for the tensors.
+
+    Example:
+        >>> import agents
+        >>> observation, info = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2).reset(seed=0)
+        >>> graph = agents.graph_batch(observation)
+        >>> unlikeliness = graph.sum_arcs(-graph.edge_attr[:, 0].log())  # one for each query
+    """
 
     problem, query = "exchange", "a query"
     sizes: ClassVar = {
@@ -35,7 +48,7 @@ class PoolBatch(QueryBatch):
         return self._tensor(np.stack([is_arc.nonzero()[0], self.arrays.query_arcs[is_arc]]))
 
     def sum_arcs(self, values: Tensor) -> Tensor:
-        """One value or row an arc, added up for each query."""
+        """Add up `values`, which has a number or a row for each arc, over each query's arcs."""
         query, arc = self.query_index
         return sum_by_row(values.index_select(0, arc), query, self.num_queries)
 

@@ -16,6 +16,18 @@ class StockPoolNetwork(nn.Module):
     Each layer updates a node from four averages: of those that it can give to and of those that
     can give to it, each by probability and by share in a fractional packing. A query's score comes
     from the donors and patients of its arcs, and from its own features.
+
+    Args:
+        node_features, edge_features, query_features: the widths of `graph.x`, `graph.edge_attr`
+            and `graph.query_attr`.
+        layers: the rounds of messages between neighbours.
+
+    Example:
+        >>> import agents
+        >>> observation, info = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2).reset(seed=0)
+        >>> graph = agents.graph_batch(observation)
+        >>> widths = [each.shape[1] for each in (graph.x, graph.edge_attr, graph.query_attr)]
+        >>> actions = graph.best_actions(agents.StockPoolNetwork(*widths)(graph))
     """
 
     stock_for = "exchange"
@@ -35,7 +47,7 @@ class StockPoolNetwork(nn.Module):
         self.score = nn.Parameter(torch.zeros(WIDTH))  # untrained, all queries are equally good
 
     def forward(self, graph: PoolBatch) -> Tensor:
-        """One score a query. The highest is made."""
+        """A score for each legal query of `graph`. The highest is made."""
         as_donor, as_patient = self.node_states(graph) @ self.end
         donor, patient = graph.edge_index
         arcs = as_donor.index_select(0, donor) + as_patient.index_select(0, patient)

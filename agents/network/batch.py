@@ -39,7 +39,7 @@ class QueryBatch:
 
     @cached_property
     def x(self) -> Tensor:
-        """`(nodes, node_features)`."""
+        """`(nodes, node_features)`: the nodes' features."""
         return self._tensor(self.arrays.node_features)
 
     @cached_property
@@ -72,7 +72,7 @@ class QueryBatch:
         return torch.from_numpy(np.array(array, kind, order="C")).to(self.device)
 
     def to(self, device: Any) -> Self:
-        """The same graphs with tensors of their own, on this device."""
+        """The same graphs, with tensors of their own on `device`."""
         other = copy.copy(self)
         other.__dict__ = {
             key: part for key, part in vars(self).items() if not torch.is_tensor(part)
@@ -81,16 +81,16 @@ class QueryBatch:
         return other
 
     def padded(self, scores: Tensor, capacity: int, fill: float = -1e8) -> Tensor:
-        """`(observations, capacity)`: each query's score at its action, and `fill` elsewhere."""
+        """Lay `scores` out by action, in rows of length `capacity`, with `fill` where masked."""
         table = scores.new_full((self.num_graphs, capacity), fill)
         return table.index_put((self.query_batch, self.action), scores)
 
     def sum_queries(self, values: Tensor) -> Tensor:
-        """One value a query, added up for each observation."""
+        """Add up `values`, which has a number for each query, over each observation's queries."""
         return sum_by_row(values, self.query_batch, self.num_graphs)
 
     def best_actions(self, scores: Tensor) -> Tensor:
-        """Each observation's action of highest score: the lowest of any tie, or 0 with none."""
+        """Each observation's action with the highest of `scores`; of a tie, the lowest action."""
         values, actions = scores.detach().cpu().numpy(), np.zeros(self.num_graphs, np.int64)
         stops = np.cumsum(self._queries)
         for row, (first, stop) in enumerate(zip(stops - self._queries, stops, strict=True)):

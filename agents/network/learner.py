@@ -74,6 +74,20 @@ def learner_for(problem: str) -> Learner:
 
 
 def graph_batch(observations: Observation, device: str | torch.device = "cpu") -> QueryBatch:
-    """The `graph` that a network's `forward` takes, from one observation or a batch of them."""
+    """Turn observations into the `graph` that a network's `forward` takes.
+
+    Args:
+        observations: one observation, or a batch of them from a vector environment.
+        device: PyTorch's, for the tensors.
+
+    Returns:
+        A `GraphBatch`, or for pools a `PoolBatch`.
+
+    Example:
+        >>> import agents
+        >>> observations, info = gym.make_vec("qc_gym/Random-v0", num_envs=4).reset(seed=0)
+        >>> agents.graph_batch(observations).num_graphs
+        4
+    """
     kind = learner_for(problem_shown(observations).name).batch
     return kind(kind.graphs_of(observations), device)

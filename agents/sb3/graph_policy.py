@@ -48,13 +48,23 @@ class _Choices(NamedTuple):
 class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     """A policy for `MaskablePPO` that is indifferent to the nodes' order and the graph's size.
 
-    It works on live edges alone, so padding and edges that are gone cost it next to nothing.
+    It works on the edges that are left, so padding costs it next to nothing.
 
     Args:
+        observation_space, action_space, lr_schedule: given by the algorithm. Give the others
+            in its `policy_kwargs`.
         layers: the stock network's rounds of messages between neighbours; 4 by default.
         pendant_first: choose among pendant edges while there are any. By default it does unless
             the observation has weights or patience, or is of a pool.
         network: a network of your own in the stock one's place: its class, or "file.py:Net".
+        **options: Stable-Baselines3's, except those that only an MLP would use.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> import agents
+        >>> envs = agents.NativeVecEnv("qc_gym/Random-v0", num_envs=8, nodes=10)
+        >>> model = MaskablePPO(agents.GraphPolicy, envs, n_steps=8, n_epochs=1).learn(64)
+        >>> model.policy.save_checkpoint("mine.safetensors")
     """
 
     def __init__(
@@ -111,7 +121,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         return super().state_dict(*arguments, **keywords)
 
     def as_policy(self, place: str | None = None) -> BatchedPolicy:
-        """A copy for `qc_gym.evaluate`, which always takes its best edge."""
+        """A copy for `qc_gym.evaluate` that always makes its best query; errors name `place`."""
         if not self._chooses_by_scores():
             return ModelPolicy(self, place or type(self).__name__)
         name = f"{place}: {self.network.name}" if place else self.network.name
@@ -123,7 +133,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         return policy
 
     def save_checkpoint(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.safetensors` file that `qc-gym evaluate --policy` reads."""
+        """Write `path`, a `.safetensors` file that `qc-gym evaluate --policy` reads."""
         if not self._chooses_by_scores():
             raise InputError(
                 f"{path}: a checkpoint holds a network alone, and {type(self).__name__} chooses in"

@@ -23,6 +23,12 @@ class NativeVecEnv(VecEnv):
         env_id: any of qc-gym's.
         num_envs: how many to step together.
         **options: the environment's.
+
+    Example:
+        >>> import agents
+        >>> envs = agents.NativeVecEnv("qc_gym/Random-v0", num_envs=8, reward="regret")
+        >>> len(envs.reset()["action_mask"])
+        8
     """
 
     def __init__(self, env_id: str, num_envs: int = 1, **options: Any) -> None:

@@ -27,35 +27,56 @@ def train(
         list[str] | None,
         _flag(
             "ID",
-            "Kidney-v0 by default; or module:Id-v0, or file.py:function of a seed. Options may"
+            "Train on this environment: Kidney-v0 by default, module:Id-v0, or"
+            " file.py:function of a seed. Options may"
             " follow, as in 'Kidney-v0 pairs=50'. Repeat to mix.",
         ),
     ] = None,
-    instance: Annotated[list[Path] | None, _flag("FILE", "A graph or pool; repeat to mix.")] = None,
-    out: Annotated[
-        Path | None, _flag("DIR", "The run's folder: runs/1, runs/2, … by default.")
+    instance: Annotated[
+        list[Path] | None, _flag("FILE", "Train on the graph or pool in this file. Repeat to mix.")
     ] = None,
-    seed: Annotated[int | None, _flag("S", "Decides every random draw; 0 by default.")] = None,
-    steps: Annotated[int | None, _flag("N", "The budget, in states learnt from.")] = None,
-    minutes: Annotated[float | None, _flag("M", "The budget, in time.")] = None,
+    out: Annotated[
+        Path | None,
+        _flag("DIR", "Save the run here, and not in the next of runs/1, runs/2 and so on."),
+    ] = None,
+    seed: Annotated[
+        int | None, _flag("S", "Make every random draw from this seed; 0 by default.")
+    ] = None,
+    steps: Annotated[int | None, _flag("N", "Stop after learning from this many states.")] = None,
+    minutes: Annotated[float | None, _flag("M", "Stop after this many minutes.")] = None,
     teacher: Annotated[
-        str | None, _flag("NAME", "The warm start's: hindsight, optimal or any other policy.")
+        str | None,
+        _flag("NAME", "Begin by imitating this teacher: hindsight, optimal or any policy."),
     ] = None,
     warm_share: Annotated[
-        float | None, _flag("F", "The warm start's share of the budget: 0 is PPO alone, 1 no PPO.")
+        float | None,
+        _flag("F", "Spend this share of the budget on imitation, and the rest on PPO."),
     ] = None,
-    learning_rate: Annotated[float | None, _flag("R", "PPO's, at first; 0.003 by default.")] = None,
+    learning_rate: Annotated[
+        float | None, _flag("R", "Start PPO at this learning rate; 0.003 by default.")
+    ] = None,
     network: options.Network = None,
-    layers: Annotated[int | None, _flag("L", "The stock network's depth.")] = None,
+    layers: Annotated[
+        int | None, _flag("L", "Give our network this many layers; 4 by default.")
+    ] = None,
     init: Annotated[
         str | None, _flag("PATH", "Start from this checkpoint, or from learned.")
     ] = None,
-    validations: Annotated[int | None, _flag("N", "How often to validate; 5 by default.")] = None,
-    episodes: Annotated[
-        int | None, _flag("K", "In each validation. The closing table has three times as many.")
+    validations: Annotated[
+        int | None, _flag("N", "Validate this many times; 5 by default.")
     ] = None,
-    device: Annotated[str | None, _flag("NAME", "PyTorch's: cpu by default, cuda, mps, …")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run.")] = False,
+    episodes: Annotated[
+        int | None,
+        _flag(
+            "K", "Play this many episodes in each validation, and three times as many at the end."
+        ),
+    ] = None,
+    device: Annotated[
+        str | None, _flag("NAME", "Train on this PyTorch device, such as cuda; cpu by default.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with an interrupted run.")
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the run in --out.")
     ] = False,

@@ -87,6 +87,17 @@ def make_teacher(
         env: a single environment whose episodes the teacher follows. Without one it knows only
             the observation, so a policy begins afresh at each.
         network: if the teacher is a checkpoint of a network of your own, that network.
+
+    Returns:
+        A teacher. Its `labels(observations)` has a label for each query, and its
+        `loss(graph, scores, labels)` is what to minimise.
+
+    Example:
+        >>> import agents
+        >>> observations, info = gym.make_vec("qc_gym/Random-v0", num_envs=4).reset(seed=0)
+        >>> labels = agents.make_teacher("hindsight").labels(observations)
+        >>> len(labels) == agents.graph_batch(observations).num_queries
+        True
     """
     name = teacher.lower() if isinstance(teacher, str) else None
     if name == HINDSIGHT:

@@ -11,7 +11,20 @@ from qc_gym.policy import Observation
 
 
 class GraphBatch(QueryBatch):
-    """Of the two-way problem, where a query is an edge."""
+    """What a network is given on graphs: the edges that are left, with no padding.
+
+    `graph_batch` makes one. A query is an edge, and the names are PyTorch Geometric's.
+
+    Args:
+        graphs: the features of each observation.
+        device: PyTorch's, for the tensors.
+
+    Example:
+        >>> import agents
+        >>> observation, info = gym.make("qc_gym/Complete-v0", nodes=5).reset(seed=0)
+        >>> agents.graph_batch(observation).edge_index.shape
+        torch.Size([2, 10])
+    """
 
     problem, query = "two-way", "an edge"
     sizes: ClassVar = {

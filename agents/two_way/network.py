@@ -15,6 +15,16 @@ class StockNetwork(nn.Module):
 
     Each layer updates a node from two averages of its neighbours: by probability, and by share
     in a fractional matching. An edge's score comes from its two ends and its own features.
+
+    Args:
+        node_features, edge_features: the widths of `graph.x` and `graph.edge_attr`.
+        layers: the rounds of messages between neighbours.
+
+    Example:
+        >>> import agents
+        >>> graph = agents.graph_batch(gym.make("qc_gym/Random-v0").reset(seed=0)[0])
+        >>> network = agents.StockNetwork(graph.x.shape[1], graph.edge_attr.shape[1])
+        >>> actions = graph.best_actions(network(graph))
     """
 
     stock_for = "two-way"
@@ -32,7 +42,7 @@ class StockNetwork(nn.Module):
         self.score = nn.Parameter(torch.zeros(WIDTH))  # untrained, all edges are equally good
 
     def forward(self, graph: QueryBatch) -> Tensor:
-        """One score an edge. The highest is queried."""
+        """A score for each edge of `graph`. The highest is queried."""
         as_end = self.node_states(graph) @ self.end + self.end_bias
         ends = embedding_bag(graph.edge_index.T, as_end, mode="sum")
         return torch.addmm(ends, graph.edge_attr, self.edge).relu() @ self.score

@@ -18,7 +18,9 @@ from qc_gym.problems.registry import problem_of
 
 @options.takes_file_options
 def solve(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A graph or pool.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Solve the graph or pool in this file.")
+    ],
     tree: Annotated[
         list[Path] | None,
         typer.Option(

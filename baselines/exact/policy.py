@@ -17,7 +17,14 @@ _CHOICE_BYTES = 2**26
 class Optimal(Policy):
     """A query of the highest exact value, on sparse graphs and on small graphs and pools.
 
-    `prepare(instance)` solves it once, for all of its episodes.
+    `prepare(instance)` solves it once, for all of its episodes. The harness calls that.
+
+    Args:
+        max_states: the solver's budget, which bounds its time and memory.
+
+    Example:
+        >>> from baselines.exact import Optimal
+        >>> result = qc_gym.evaluate("examples/house.csv", [Optimal(max_states=1000)], episodes=10)
     """
 
     name, single_process = "optimal", True
@@ -38,13 +45,13 @@ class Optimal(Policy):
             self._solver = solver
 
     def optimum(self, instance: AnyInstance) -> float:
-        """OPT."""
+        """This policy's exact value on `instance`, which is OPT."""
         if instance.digest not in self._optima:
             self.prepare(instance)
         return self._optima[instance.digest]
 
     def within_quick_reach(self, instance: AnyInstance) -> bool:
-        """Whether `prepare` would take no more than a second or two."""
+        """Whether solving `instance` would take no more than a second or two."""
         return part_for(instance.problem, "exact_solver").within_quick_reach(
             instance, self.max_states
         )
@@ -53,6 +60,7 @@ class Optimal(Policy):
         return int(self.act_batch({key: array[None] for key, array in observation.items()})[0])
 
     def act_batch(self, observations: Observation) -> NDArray[np.int64]:
+        """A best action for each row of `observations`."""
         if self._solver is None:
             raise InputError(
                 "optimal needs the instance, since an observation rounds its probabilities."

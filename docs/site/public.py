@@ -14,6 +14,19 @@ from qc_gym.evaluation.plugins import entry_points, load_entry_point
 
 PACKAGES = ("qc_gym", "baselines", "baselines.exact", "agents")
 
+INTERNAL = {
+    "Instance": "altruist scenario_salt",
+    "Pool": "patience scenario_salt start with_patience",
+    "Programme": "busiest ends labels probability room schedule weight with_patience",
+    "Environment": "auto_pendant problem residual room seed_and_episode source",
+    "Family": "draw draw_arcs draw_people recipe room",
+    "QueryBatch": "graphs_of sample",
+    "ExactSolver": "obvious_queries within_quick_reach",
+    "GraphPolicy": "forward ignored state_dict",
+    "Module": "node_states",
+}
+"""Members of these classes, and of their subclasses, that only our own code has a use for."""
+
 
 def modules() -> dict[str, dict[str, Any]]:
     """The names in each package's `__all__`, and in those of the modules that it lists there."""
@@ -50,15 +63,32 @@ def is_property(member: Any) -> bool:
     return isinstance(member, property | functools.cached_property)
 
 
+def docstring(owner: type, name: str) -> str:
+    """A member's own, or else that of the member of ours that it overrides."""
+    found = (vars(base)[name].__doc__ for base in _our_classes(owner) if name in vars(base))
+    return inspect.cleandoc(next(filter(None, found), ""))
+
+
+def _our_classes(owner: type) -> list[type]:
+    return [base for base in owner.__mro__ if base.__module__.partition(".")[0] in PACKAGES]
+
+
 def members(owner: type) -> dict[str, Any]:
-    """A class's public methods and properties, with those that it inherits from our classes."""
+    """A class's public methods and properties, with those that it inherits from our classes.
+
+    One that only fills in another library's interface is left to that library's manual.
+    """
+    ours = _our_classes(owner)
+    internal = " ".join(INTERNAL.get(base.__name__, "") for base in owner.__mro__).split()
+    foreign = {name for base in owner.__mro__ if base not in ours for name in vars(base)}
     return {
         name: member
-        for base in reversed(owner.__mro__)
-        if base.__module__.partition(".")[0] in PACKAGES
+        for base in reversed(ours)
         for name, member in vars(base).items()
         if (name == "__call__" or not name.startswith("_"))
         and (inspect.isroutine(member) or is_property(member))
+        and name not in internal
+        and (name not in foreign or docstring(owner, name) or owner in environments())
     }
 
 

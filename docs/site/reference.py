@@ -8,6 +8,7 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
+import qc_gym
 from docs.site import public
 from docs.site.contents import toctree
 
@@ -23,9 +24,8 @@ def _entry(path: str, value: Any) -> str:
         return f".. autofunction:: {path}\n\n"
     text = f".. autoclass:: {path}\n\n"
     for name, member in public.members(value).items():
-        if member.__doc__:
-            kind = "property" if public.is_property(member) else "method"
-            text += f"   .. auto{kind}:: {name}\n\n"
+        kind = "property" if public.is_property(member) else "method"
+        text += f"   .. auto{kind}:: {name}\n\n"
     return text
 
 
@@ -35,6 +35,8 @@ def _module_pages() -> dict[str, str]:
     for module, values in public.modules().items():
         text = _title(module, "=")
         for name, value in values.items():
+            if value in public.environments():
+                continue  # they have a page of their own
             path = f"{module}.{name}"
             home = homes.setdefault(id(value), path)
             text += _title(name, "-")
@@ -48,7 +50,8 @@ def _environments_page() -> str:
     for made, ids in public.environments().items():
         text += _title(made.__name__, "-")
         text += f"The class behind {', '.join(f'`{each}`' for each in ids)}.\n\n"
-        text += _entry(f"{made.__module__}.{made.__name__}", made)
+        module = "qc_gym" if made.__name__ in qc_gym.__all__ else made.__module__
+        text += _entry(f"{module}.{made.__name__}", made)
     return text
 
 

@@ -20,10 +20,14 @@ from qc_gym.reports.terminal import estimate_text
 @options.takes_file_options
 def evaluate(
     instance: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="A graph or pool; repeat for several.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Play the graph or pool in this file. Repeat for several."
+        ),
     ] = None,
     suite: Annotated[
-        str | None, typer.Option(metavar="NAME", help=", ".join(suites.SUITES) + ".")
+        str | None,
+        typer.Option(metavar="NAME", help=f"Play this suite: {', '.join(suites.SUITES)}."),
     ] = None,
     env: Annotated[
         str | None,
@@ -34,34 +38,42 @@ def evaluate(
         ),
     ] = None,
     instances: Annotated[
-        int | None, typer.Option(metavar="N", help="How many to draw from --env; 100 by default.")
+        int | None,
+        typer.Option(metavar="N", help="Draw this many instances from --env; 100 by default."),
     ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A name from `qc-gym policies`, file.py:Name, module:Name or a checkpoint; repeat"
-            " for several. The paper's eight by default.",
+            help="Play this policy: a name from `qc-gym policies`, file.py:Name, module:Name or a"
+            " checkpoint. Repeat for several. By default, the problem's usual baselines play.",
         ),
     ] = None,
     network: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FILE.py:NAME",
-            help="The network of your own that a checkpoint was trained with; repeat for several.",
+            help="Name your own network, for a checkpoint trained with it. Repeat for several.",
         ),
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(metavar="K", help="For each instance; 1,000 by default.")
+        int | None,
+        typer.Option(
+            metavar="K", help="Play this many episodes of each instance; 1,000 by default."
+        ),
     ] = None,
     precision: Annotated[
-        float | None, typer.Option(metavar="T", help="Choose the episodes for values within ±T.")
+        float | None,
+        typer.Option(metavar="T", help="Play enough episodes to put each value within ±T."),
     ] = None,
     compare: Annotated[
         str | None, typer.Option(metavar="NAME", help="Also show each policy minus this one.")
     ] = None,
     auto_pendant: Annotated[
-        bool, typer.Option("--auto-pendant", help="Query pendant edges for every policy.")
+        bool,
+        typer.Option(
+            "--auto-pendant", help="Query, for every policy, any edge that is a node's last."
+        ),
     ] = False,
     seed: options.Seed = 0,
     patience: options.PatienceFlag = None,

@@ -22,30 +22,74 @@ Range = tuple[float, float] | None
 
 def generate(
     out: Annotated[
-        Path, typer.Option(metavar="PATH", help="A .json, .csv or .graphml file, or a folder.")
+        Path,
+        typer.Option(
+            metavar="PATH", help="Write to this folder, or this .json, .csv or .graphml file."
+        ),
     ],
-    family: Annotated[str, typer.Argument(help=", ".join(FAMILIES) + ".")] = "kidney",
-    suite: Annotated[str | None, typer.Option(metavar="NAME", help="A suite instead.")] = None,
-    nodes: Annotated[int | None, typer.Option("--nodes", "--pairs", metavar="N")] = None,
-    count: Annotated[int, typer.Option(metavar="K", help="With seeds S, S + 1, …")] = 1,
-    seed: options.Seed = 0,
-    degree: Annotated[float | None, typer.Option(help="random, bipartite: mean degree.")] = None,
-    d: Annotated[int | None, typer.Option(help="sparse: edges − nodes.")] = None,
-    trees: Annotated[int | None, typer.Option(help="forest: how many.")] = None,
-    p: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Range of probabilities.")] = None,
-    sensitised: Annotated[bool, typer.Option("--sensitised", help="kidney: high PRA.")] = False,
-    balanced: Annotated[bool, typer.Option("--balanced", help="kidney: i/j as j/i.")] = False,
-    weights: Annotated[Range, typer.Option(metavar="LOW HIGH", help="Range of weights.")] = None,
-    altruists: Annotated[int | None, typer.Option(metavar="N", help="exchange.")] = None,
-    population: Annotated[str | None, typer.Option(help="exchange: saidman or uk.")] = None,
-    arc_success: Annotated[
-        str | None, typer.Option(metavar="P", help="exchange: cpra, bimodal or a probability.")
+    family: Annotated[
+        str, typer.Argument(help=f"Draw from this family: {', '.join(FAMILIES)}.")
+    ] = "kidney",
+    suite: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write this suite's instances, and draw none."),
     ] = None,
-    cycle_cap: Annotated[int | None, typer.Option(metavar="K", help="exchange.")] = None,
-    chain_cap: Annotated[int | None, typer.Option(metavar="L", help="exchange.")] = None,
+    nodes: Annotated[
+        int | None,
+        typer.Option("--nodes", "--pairs", metavar="N", help="Draw this many nodes, or pairs."),
+    ] = None,
+    count: Annotated[
+        int, typer.Option(metavar="K", help="Draw this many instances, with consecutive seeds.")
+    ] = 1,
+    seed: options.Seed = 0,
+    degree: Annotated[
+        float | None, typer.Option(help="Give a random or bipartite graph this mean degree.")
+    ] = None,
+    d: Annotated[
+        int | None, typer.Option(help="Give a sparse graph this many more edges than nodes.")
+    ] = None,
+    trees: Annotated[int | None, typer.Option(help="Give a forest this many trees.")] = None,
+    p: Annotated[
+        Range,
+        typer.Option(metavar="LOW HIGH", help="Draw probabilities uniformly from this range."),
+    ] = None,
+    sensitised: Annotated[
+        bool, typer.Option("--sensitised", help="Draw a kidney graph's patients with high PRA.")
+    ] = False,
+    balanced: Annotated[
+        bool,
+        typer.Option(
+            "--balanced", help="Make opposite pairs, such as O/A and A/O, equally common."
+        ),
+    ] = False,
+    weights: Annotated[
+        Range, typer.Option(metavar="LOW HIGH", help="Draw weights uniformly from this range.")
+    ] = None,
+    altruists: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Give a pool this many donors who have no patient."),
+    ] = None,
+    population: Annotated[
+        str | None, typer.Option(help="Draw a pool's people from this population: saidman or uk.")
+    ] = None,
+    arc_success: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P", help="Set a pool's chances of success: cpra, bimodal or one probability."
+        ),
+    ] = None,
+    cycle_cap: Annotated[
+        int | None, typer.Option(metavar="K", help="Allow a pool cycles of up to this many pairs.")
+    ] = None,
+    chain_cap: Annotated[
+        int | None,
+        typer.Option(metavar="L", help="Allow a pool chains of up to this many transplants."),
+    ] = None,
     patience: options.PatienceFlag = None,
     pra_spread: options.PraSpread = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace other files.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace files that hold something else.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Write random instances, or a suite's, to files."""

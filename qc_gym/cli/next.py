@@ -22,14 +22,20 @@ from qc_gym.problems.registry import problem_of
 
 @options.takes_file_options
 def next_query(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A graph or pool.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Read the graph or pool from this file.")
+    ],
     log: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The queries so far, in order, as u,v,result rows."),
+        typer.Option(metavar="FILE", help="Read the queries so far, as u,v,result rows, in order."),
     ] = None,
     policy: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="By default optimal if quick, else the best installed."),
+        typer.Option(
+            metavar="NAME",
+            help="Ask this policy. By default it is optimal if that is quick, or else the best"
+            " installed.",
+        ),
     ] = None,
     network: options.Network = None,
     seed: options.Seed = 0,

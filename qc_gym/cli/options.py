@@ -22,25 +22,33 @@ __all__ = [
     "takes_file_options",
 ]
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-Seed = Annotated[int, typer.Option(metavar="S", help="Decides every random draw.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="All cores by default.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="Make every random draw from this seed.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Use this many cores, and not all of them.")
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Play on this Dask scheduler's cluster.")
 ]
 PatienceFlag = Annotated[
-    int | None, typer.Option("--patience", metavar="T", help="Queries that each node allows.")
+    int | None,
+    typer.Option("--patience", metavar="T", help="Allow each node only this many queries."),
 ]
 PraSpread = Annotated[
     float | None,
-    typer.Option(metavar="S", help="Hide true PRA, this far from the reported: 0 to below 1."),
+    typer.Option(
+        metavar="S", help="Let patients' true PRA stray from the reported one, by 0 to below 1."
+    ),
 ]
 Network = Annotated[
     str | None,
-    typer.Option(metavar="FILE.py:NAME", help="A network of your own; module:Name works too."),
+    typer.Option(
+        metavar="FILE.py:NAME", help="Use this network of your own; module:Name works too."
+    ),
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Save here; a repeated command goes on.")
+    Path | None,
+    typer.Option(metavar="DIR", help="Save the run here. Repeat the command to resume it."),
 ]
 
 

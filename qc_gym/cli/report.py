@@ -12,7 +12,7 @@ from qc_gym.evaluation.result import Result
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of `qc-gym evaluate --out DIR`.")
+        Path, typer.Argument(metavar="DIR", help="Read this folder, from `qc-gym evaluate --out`.")
     ],
     animate: Annotated[
         str | None, typer.Option(metavar="NAME", help="Also write this policy's episode as a GIF.")

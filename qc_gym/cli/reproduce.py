@@ -18,8 +18,13 @@ FORMAT = 1
 
 
 def reproduce(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A repeated command goes on from here.")],
-    quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, in seconds.")] = False,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="Save the study here. Repeat the command to resume it."),
+    ],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Run it at tiny sizes, in seconds.")
+    ] = False,
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

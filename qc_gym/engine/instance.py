@@ -45,32 +45,35 @@ class AnyInstance:
 
     @property
     def num_nodes(self) -> int:
+        """How many nodes there are, isolated ones included."""
         return len(self.labels)
 
     @property
     def num_edges(self) -> int:
+        """How many edges there are, or on a pool how many arcs."""
         return len(self.probability)
 
     @property
     def num_actions(self) -> int:
+        """How many different queries there are."""
         return self.num_edges
 
     def edges_of(self, action: int) -> list[int]:
-        """The edges that a query tests."""
+        """The indices of the edges that `action` tests."""
         return [action]
 
     def edge_labels(self, edge: int) -> tuple[Hashable, Hashable]:
-        """The labels of an edge's two ends. An arc's donor comes first."""
+        """The labels of the two ends of `edge`, an index. An arc's donor comes first."""
         u, v = self.ends[edge]
         return self.labels[u], self.labels[v]
 
     def query_labels(self, action: int) -> tuple[Hashable, ...]:
-        """The nodes along a query. A cycle ends where it began."""
+        """The labels of the nodes along `action`. A cycle ends where it began."""
         ends = [self.edge_labels(edge) for edge in self.edges_of(action)]
         return ends[0][0], *(second for _, second in ends)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some attributes changed, checked like any other instance."""
+        """A copy with the attributes in `changes` replaced, checked like any other instance."""
         return dataclasses.replace(self, **changes)
 
     def __eq__(self, other: object) -> bool:

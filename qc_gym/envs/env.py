@@ -77,7 +77,15 @@ class Environment(gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode. `options` may give the `instance` and `scenario` for this one."""
+        """Begin an episode.
+
+        Args:
+            seed: with the number of resets since, it decides each instance and scenario.
+            options: may give the `instance` and the `scenario`, for this episode alone.
+
+        Returns:
+            The first observation, and `info`.
+        """
         super().reset(seed=seed)
         if seed is not None:
             self._simulator.seed(0, seed)
@@ -93,6 +101,19 @@ class Environment(gym.Env[Observation, Any]):
         return self.observation(), {}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Make one query.
+
+        Args:
+            action: an index at which `action_mask` is set. By default a masked one changes
+                nothing, and sets `info["invalid_action"]`.
+
+        Returns:
+            Gymnasium's `observation, reward, terminated, truncated, info`. At an episode's end,
+            `info` has what was won and what a clairvoyant would have won.
+
+        Raises:
+            InputError: if the action is outside the space, or masked with `invalid_action="raise"`.
+        """
         simulator = self._simulator
         edge = int(action) if type(action) in (int, np.int64) else as_action(action)
         if not (0 <= edge < self.capacity and self.resets):
@@ -119,15 +140,17 @@ class Environment(gym.Env[Observation, Any]):
         return {key: array.copy() for key, array in self._shown}
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Which actions are legal."""
+        """Which actions are legal, as booleans. `MaskablePPO` calls this."""
         return self._simulator.screen["action_mask"][0].astype(np.bool_)
 
     def render(self) -> Any:
+        """Show the episode so far, by `render_mode`: as text, as an RGB array, or in a window."""
         return self._viewer.render(
             self.picture, self.instance, self._simulator.episodes.status(self.residual)
         )
 
     def close(self) -> None:
+        """Close the window, if rendering has opened one."""
         self._viewer.close()
 
     def _require_reset(self) -> None:

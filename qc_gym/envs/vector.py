@@ -80,7 +80,7 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         self._started = self._started.copy()  # joblib hands over read-only arrays
 
     def instance(self, index: int) -> Any:
-        """The instance of one environment's current episode."""
+        """The instance that the environment numbered `index` is now playing."""
         self._require_reset()
         return self._simulator.instance(whole_number("index", index, 0, self.num_envs - 1))
 
@@ -90,7 +90,15 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin episodes. An int seeds the environments with `seed`, `seed + 1`, …"""
+        """Begin an episode in each environment.
+
+        Args:
+            seed: one for each environment, or an int for `seed`, `seed + 1`, and so on.
+            options: those of a single `reset`, and `reset_mask` to begin only some episodes.
+
+        Returns:
+            The observations, with a row for each environment in every array, and `info`.
+        """
         self._follow_np_random()
         seeds: Sequence[int | None] = [None] * self.num_envs
         if isinstance(seed, Sequence | np.ndarray):
@@ -115,6 +123,17 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         return self._observations(), {}
 
     def step(self, actions: Any) -> tuple[Observation, NDArray[Any], Flags, Flags, dict[str, Any]]:
+        """Make one query in each environment, and begin new episodes by `autoreset_mode`.
+
+        Args:
+            actions: a whole number for each environment.
+
+        Returns:
+            Gymnasium's `observations, rewards, terminated, truncated, info`.
+
+        Raises:
+            InputError: before any is taken, if an action is outside the space.
+        """
         simulator = self._simulator
         self._set_actions(actions)
         self._follow_np_random()
@@ -140,6 +159,7 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         return self._hand_out("masks", self._simulator.screen["action_mask"].view(np.bool_))
 
     def render(self) -> tuple[Any, ...]:
+        """Each environment's episode so far, by `render_mode`: as text, or as an RGB array."""
         status, residual = self._simulator.episodes.status, self._simulator.residual
         return tuple(
             self._viewer.render(self.single.picture, self.instance(row), status(residual(row)))

@@ -19,10 +19,17 @@ def _require_edges(env: gym.Env, wrapper: object) -> None:
 
 
 class MatrixObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
-    """The symmetric `nodes × nodes` matrix of probabilities, 0 where no edge is left.
+    """Show a graph as its symmetric matrix of probabilities, with 0 where no edge is left.
 
-    `nodes` is the environment's own number unless given. `edge_index(u, v)` turns an entry of the
-    matrix into an action.
+    Args:
+        env: a two-way environment. Its actions stay edge indices.
+        nodes: the matrix's side; by default, the environment's number of nodes.
+
+    Example:
+        >>> env = qc_gym.wrappers.MatrixObservation(gym.make("qc_gym/Random-v0", nodes=10))
+        >>> matrix, info = env.reset(seed=0)
+        >>> u, v = np.argwhere(matrix)[0]
+        >>> matrix, reward, *_ = env.step(env.edge_index(u, v))
     """
 
     def __init__(self, env: gym.Env, nodes: int | None = None) -> None:
@@ -43,6 +50,7 @@ class MatrixObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         return matrix
 
     def edge_index(self, u: int, v: int) -> int:
+        """The action that queries the edge between nodes `u` and `v`."""
         ends = self.env.get_wrapper_attr("instance").ends
         for edge in np.flatnonzero((np.sort(ends, axis=1) == sorted((u, v))).all(axis=1)):
             return int(edge)
@@ -50,11 +58,19 @@ class MatrixObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
 
 
 class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
-    """A `spaces.Graph` of the edges that are left, each listed once, in the order of their actions.
+    """Show the edges that are left as a `spaces.Graph`, each once, in the order of their actions.
 
     A node's features are its degree and expected degree. An edge's are its probability, then any
-    weight and patience. Link i is not action i, but `link_actions()[i]`. With no edge left, `edges`
-    and `edge_links` are None, as Gymnasium has it.
+    weight and patience. With no edge left, `edges` and `edge_links` are None.
+
+    Args:
+        env: a two-way environment. Link i is not its action i, but `link_actions()[i]`.
+
+    Example:
+        >>> env = qc_gym.wrappers.GraphObservation(gym.make("qc_gym/Random-v0", nodes=10))
+        >>> graph, info = env.reset(seed=0)
+        >>> likeliest = graph.edges[:, 0].argmax()
+        >>> graph, reward, *_ = env.step(env.link_actions()[likeliest])
     """
 
     def __init__(self, env: gym.Env) -> None:

@@ -38,11 +38,24 @@ class EnvironmentPolicy:
 def make_policy(
     policy: PolicyLike, env: gym.Env, *, network: NetworkLike | None = None
 ) -> EnvironmentPolicy:
-    """A callable from `env`'s observations to actions, for any policy or policy name.
+    """Get any policy ready to play in a loop of your own.
 
-    It prepares and resets the policy as episodes begin, and makes the same queries as the harness
-    does with the environment's seed. Under observation wrappers, the policy is shown the
-    environment's own observation. `network` is as in `evaluate`.
+    It is prepared and reset as episodes begin, and makes the same queries as in `evaluate` with
+    the environment's seed.
+
+    Args:
+        policy: a policy, a baseline's name, "file.py:Name", or a checkpoint's path.
+        env: the one environment that it will play. A copy needs a policy of its own.
+        network: as in `evaluate`.
+
+    Returns:
+        A function from the latest observation of `env` to an action.
+
+    Example:
+        >>> env = gym.make("qc_gym/Random-v0")
+        >>> policy = qc_gym.make_policy("minAvgDeg", env)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step(policy(observation))
     """
     if not isinstance(base := getattr(env, "unwrapped", None), Environment):
         raise InputError("make_policy needs a single qc_gym environment, as from gym.make")

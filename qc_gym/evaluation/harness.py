@@ -67,6 +67,18 @@ def evaluate(
         instances: how many to draw, where they are drawn; 100 by default.
         auto_pendant: query pendant edges for every policy, as the environment's option does. By
             default it is off, unless `instance` is an environment that has it on.
+
+    Returns:
+        The estimates, with their 95% intervals. Print it for the table.
+
+    Raises:
+        InputError: for a bad argument, or a folder that holds a different run.
+        PolicyError: if a policy raises or chooses a masked action.
+
+    Example:
+        >>> result = qc_gym.evaluate("kidney-30", ["minAvgDeg", "maxP"], episodes=20)
+        >>> result.compare("minAvgDeg", "maxP")["interval"][0] > 0
+        True
     """
     seed = whole_number("seed", seed, 0)
     graphs, suite_name, usual = find_instances(instance, instances, seed)

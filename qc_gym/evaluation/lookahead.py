@@ -23,17 +23,21 @@ _AT_ONCE = 2**20
 
 
 class Lookahead:
-    """Rollouts, hindsight and copies of the environment, from the state that an observation shows.
+    """Search from an observation, on sampled scenarios and never on the true one.
 
-    It never meets the true scenario. Its own are numbered from 0 and decided by the state and
-    `seed`, on a stream that no seed gives to an evaluation or an environment. Each edge exists
-    in them independently, with the probability shown. So under uncertain PRA they have neither
-    the correlation among one patient's edges, nor what a later failure would reveal.
+    Its scenarios are numbered from 0, and depend only on the observation and `seed`. Each edge
+    exists in them independently, with the probability shown. So under uncertain PRA they have
+    neither the correlation among one patient's edges, nor what a later failure would reveal.
 
-    >>> import gymnasium as gym, qc_gym
-    >>> observation, info = gym.make("qc_gym/Random-v0").reset(seed=0)
-    >>> ahead = qc_gym.Lookahead(observation, seed=0)
-    >>> values = ahead.values(ahead.actions[:5], policy="minAvgDeg", episodes=200)
+    Args:
+        observation: the state to search from, as an environment gave it.
+        seed: decides the sampled scenarios. No seed gives those of an evaluation.
+
+    Example:
+        >>> observation, info = gym.make("qc_gym/Random-v0").reset(seed=0)
+        >>> ahead = qc_gym.Lookahead(observation, seed=0)
+        >>> candidates = ahead.actions[:5]
+        >>> action = candidates[ahead.values(candidates, "minAvgDeg", episodes=200).argmax()]
     """
 
     def __init__(self, observation: Observation, seed: int = 0) -> None:
@@ -58,7 +62,16 @@ class Lookahead:
     def values(
         self, actions: ArrayLike, policy: PolicyLike = "minAvgDeg", episodes: int = 200
     ) -> Floats:
-        """For each action, the mean still to be won by taking it and then following `policy`."""
+        """Estimate what each action is worth, by rollouts.
+
+        Args:
+            actions: the legal actions to try.
+            policy: a policy or its name. It plays on after the action, to the episode's end.
+            episodes: how many scenarios to average over.
+
+        Returns:
+            For each action, the mean reward still to be won.
+        """
         return self.returns(actions, policy, episodes).mean(axis=1)
 
     def returns(
@@ -68,9 +81,14 @@ class Lookahead:
         episodes: int = 200,
         first: int = 0,
     ) -> Floats:
-        """What `values` averages: a row an action, and a column for each scenario from `first` on.
+        """The rewards that `values` averages, given the same `actions`, `policy` and `episodes`.
 
-        The scenarios are common to all actions and policies, so compare rows by their difference.
+        Args:
+            first: the number of the first scenario to play.
+
+        Returns:
+            A row for each action and a column for each scenario. All actions and policies meet
+            the same scenarios, so compare two rows by their difference.
         """
         edges, numbers = self._edges(actions), _numbers(episodes, first)
         table, state = np.zeros((len(edges), len(numbers))), self._state
@@ -88,18 +106,25 @@ class Lookahead:
         return table
 
     def costs(self, episodes: int = 200, first: int = 0) -> Floats:
-        """For each action, what committing to its edge takes from a clairvoyant; NaN if it is gone.
+        """Estimate what a clairvoyant would lose by having to match each edge.
 
-        That is the mean of μ(σ) − w − μ(σ without the edge's ends), where it is positive. A query
-        commits only if the edge exists, so its expected regret is p times this. On a pool it is
-        worked out from the prices of the linear relaxation, for all queries at once.
+        On a graph that is μ(σ) − the edge's weight − μ(σ without its ends), where positive. On a
+        pool it is the query's reduced cost in the linear relaxation. A query commits only if it
+        passes, so its expected regret is its chance times its cost.
+
+        Args:
+            episodes: how many scenarios to average over.
+            first: the number of the first of them.
+
+        Returns:
+            A cost for each action, or NaN where it is masked.
         """
         costs = np.full(self._state.capacity, np.nan)
         costs[self._state.actions] = self._state.costs(self._seed, _numbers(episodes, first))
         return costs
 
     def scenarios(self, episodes: int = 200, first: int = 0) -> NDArray[np.bool_]:
-        """Which edges or arcs exist, one row a scenario: those of `values` and `costs`."""
+        """Which edges or arcs exist: a row for each of `episodes` scenarios, from `first` on."""
         return self._state.scenarios(self._seed, _numbers(episodes, first))
 
     def env(self, **options: Any) -> Environment:

@@ -14,9 +14,16 @@ _KEYS = ("seed", "episodes", "instances", "summary", "summary_bounds", "summary_
 
 
 class Result:
-    """Values against the clairvoyant bound. Print it for the table.
+    """What `evaluate` found. Print it for the table. `evaluate` and `Result.load` make one.
 
-    `replay` is one recorded episode of each policy on the first instance, for the report.
+    Args:
+        document: the estimates, as `to_dict` gives them.
+        replay: one recorded episode of each policy on the first instance, for the report.
+
+    Example:
+        >>> qc_gym.evaluate("examples/house.csv", ["minAvgDeg"], episodes=100).save("runs/house")
+        >>> qc_gym.Result.load("runs/house").to_dict()["episodes"]
+        100
     """
 
     def __init__(self, document: dict[str, Any], replay: dict[str, Any] | None = None) -> None:
@@ -27,7 +34,14 @@ class Result:
         return copy.deepcopy(self._document)
 
     def compare(self, first: str, second: str) -> dict[str, Any]:
-        """`first` − `second` on common scenarios: its `mean`, `stderr` and 95% `interval`."""
+        """One policy's value minus another's, on the same scenarios.
+
+        Args:
+            first, second: the policies' names, as in the table.
+
+        Returns:
+            The `mean` of `first` − `second`, its `stderr`, and its 95% `interval`.
+        """
         first, second = self._name(first), self._name(second)
         for entry in self._document["summary_comparisons"]:
             if {entry["first"], entry["second"]} == {first, second}:
@@ -48,13 +62,13 @@ class Result:
         raise unknown("policy in this result", given, names)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `result.json` in this folder."""
+        """Write `result.json` in `folder`, for `Result.load` and `qc-gym report`."""
         stored = self._document | {"replay": self.replay}
         write_whole(Path(folder, "result.json"), json.dumps(stored, allow_nan=False))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Read the folder of `evaluate --out`, or a file of `evaluate --json`."""
+        """Read `path`: the folder of `evaluate --out`, or a file of `evaluate --json`."""
         file = Path(path, "result.json") if os.path.isdir(path) else Path(path)
         if not file.exists() and file.with_name("run.json").exists():
             raise InputError(f"{path}: the run is not finished. Repeat its command to go on")

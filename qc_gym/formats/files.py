@@ -57,6 +57,7 @@ def load(
     `InputError` or `Note` names the option that settles it.
 
     Args:
+        path: the file to read.
         arc_success: each arc's chance of success, in place of what PRA would give.
         unit: "fraction" or "percent", for PRA or probabilities without a % sign.
         columns: the columns' roles, in order ("u,v,-,p") or by name ("p=Score,weight=Gain").
@@ -71,6 +72,18 @@ def load(
         cycle_cap, chain_cap: either makes a pool with cycles and chains. The other is then 3,
             or what a saved pool has.
         altruists: the labels of nodes that are altruists, where the file does not say.
+
+    Returns:
+        The instance. Its edges keep the file's order, and its nodes the file's labels.
+
+    Raises:
+        InputError: if the file cannot be read without a guess. It names the line and the cause.
+
+    Example:
+        >>> qc_gym.load("examples/house.csv").num_edges
+        6
+        >>> qc_gym.load("examples/chain.csv", chain_cap=2, altruists=["N"]).altruists
+        ('N',)
     """
     given = dict(locals())
     caps = {key: cap for key in ("cycle_cap", "chain_cap") if (cap := given.pop(key)) is not None}
@@ -178,6 +191,16 @@ def save(instance: Instance | Pool, path: str | os.PathLike[str]) -> None:
 
     `.json` (node-link, with a version) and `.graphml` keep everything. `.csv` and `.tsv` keep the
     edges, with their probabilities and weights.
+
+    Args:
+        instance: what to write.
+        path: the file, which is written whole or not at all.
+
+    Example:
+        >>> graph = qc_gym.generators.Kidney(pairs=20)(seed=0)
+        >>> qc_gym.save(graph, "graph.json")
+        >>> qc_gym.load("graph.json") == graph
+        True
     """
     path = _as_path(path)
     if not isinstance(instance, Instance | Pool):

@@ -25,11 +25,15 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Generator(Family):
-    """What every family of graphs takes.
+    """The base of the generators of graphs, with the settings that they all take.
 
-    Attributes:
+    Args:
         weights: a range from which edge weights are drawn uniformly, or None for no weights.
         patience: every node's limit on queries, or None for no limit.
+
+    Example:
+        >>> qc_gym.generators.Random(20, weights=(1, 10), patience=2)(seed=0).variants
+        ('weights', 'patience')
     """
 
     weights: Range | None = None
@@ -89,12 +93,18 @@ class Generator(Family):
 
 @dataclass(frozen=True)
 class Kidney(Generator):
-    """A pool of incompatible pairs, after Saidman et al. (2006).
+    """Kidney graphs of incompatible pairs, after Saidman et al. (2006).
 
-    Attributes:
+    Args:
+        pairs: the number of nodes.
         sensitised: use Dickerson's highly sensitised mix of patients.
-        balanced: make types i/j and j/i equally likely, as the paper's Theorem 2 assumes.
+        balanced: make opposite types of pair, such as O/A and A/O, equally common.
         pra_spread: above 0, true PRA is hidden and strays this far from the reported one.
+        weights, patience: as for `Generator`.
+
+    Example:
+        >>> qc_gym.generators.Kidney(pairs=30)(seed=0).num_nodes
+        30
     """
 
     pairs: int = 100
@@ -134,7 +144,17 @@ class _Uniform(Generator):
 
 @dataclass(frozen=True)
 class Random(_Uniform):
-    """Each two nodes are joined independently, for a mean degree of `degree` or all there is."""
+    """Random graphs, in which each two nodes are joined independently.
+
+    Args:
+        nodes: the number of nodes.
+        degree: the mean number of edges at a node.
+        p: the range from which each edge's probability is drawn uniformly.
+        weights, patience: as for `Generator`.
+
+    Example:
+        >>> graph = qc_gym.generators.Random(nodes=20, degree=4, p=(0.2, 0.6))(seed=0)
+    """
 
     degree: float = 6.0
 
@@ -157,7 +177,14 @@ class Random(_Uniform):
 
 @dataclass(frozen=True)
 class Bipartite(Random):
-    """As `Random`, with edges only between the first half of the nodes and the second."""
+    """Random graphs with edges only between the first half of the nodes and the second.
+
+    Args:
+        nodes, degree, p, weights, patience: as for `Random`.
+
+    Example:
+        >>> graph = qc_gym.generators.Bipartite(nodes=20, degree=4)(seed=0)
+    """
 
     def _slots(self) -> int:
         return self.nodes**2 // 4
@@ -168,7 +195,15 @@ class Bipartite(Random):
 
 @dataclass(frozen=True)
 class Complete(_Uniform):
-    """Every two nodes are joined."""
+    """Complete graphs, in which every two nodes are joined.
+
+    Args:
+        nodes, p, weights, patience: as for `Random`.
+
+    Example:
+        >>> qc_gym.generators.Complete(nodes=5)(seed=0).num_edges
+        10
+    """
 
     nodes: int = 30
     p: Range = field(default=(0.02, 0.25), kw_only=True)
@@ -183,7 +218,16 @@ class Complete(_Uniform):
 
 @dataclass(frozen=True)
 class Forest(_Uniform):
-    """`trees` roots, and then each node hangs from a uniformly chosen earlier one."""
+    """Forests: after the roots, each node hangs from a uniformly chosen earlier one.
+
+    Args:
+        trees: the number of roots.
+        nodes, p, weights, patience: as for `Random`.
+
+    Example:
+        >>> qc_gym.generators.Forest(nodes=20, trees=2)(seed=0).num_edges
+        18
+    """
 
     trees: int = 1
 
@@ -197,7 +241,16 @@ class Forest(_Uniform):
 
 @dataclass(frozen=True)
 class Sparse(_Uniform):
-    """A connected graph with `nodes + d` edges: a tree of long paths, and d + 1 edges more."""
+    """Connected graphs with few cycles: a tree of long paths, and d + 1 edges more.
+
+    Args:
+        d: the number of edges minus the number of nodes.
+        nodes, p, weights, patience: as for `Random`.
+
+    Example:
+        >>> qc_gym.generators.Sparse(nodes=20, d=3)(seed=0).num_edges
+        23
+    """
 
     d: int = 4
 

@@ -19,10 +19,12 @@ class Family:
 
     @property
     def name(self) -> str:
+        """What the names of its instances begin with."""
         return f"{type(self).__name__.lower()}-{self.num_nodes}"
 
     @property
     def num_nodes(self) -> int:
+        """How many nodes each instance has."""
         raise NotImplementedError
 
     @property
@@ -36,6 +38,7 @@ class Family:
         return ()
 
     def __call__(self, seed: int = 0) -> Any:
+        """Draw an instance. The same `seed` always gives the same one."""
         key = root_key("instance", whole_number("seed", seed, 0))
         return self.draw(key, f"{self.name}-seed-{seed}")
 

@@ -33,12 +33,20 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True)
 class Exchange(Family):
-    """A screened pool: an arc is listed if blood types and screening allow it, and may yet fail.
+    """Random pools. An arc is listed if blood types and known antibodies allow it, and may fail.
 
-    Attributes:
+    Args:
+        pairs: the number of patients with an incompatible donor.
+        altruists: the number of donors with no patient.
         population: "saidman" (Saidman et al. 2006), or "uk" (Delorme et al. 2022).
         arc_success: "cpra", by the patient's cPRA; one probability for all; or "bimodal", where a
             quarter are uniform from .8 to 1 and the rest from 0 to .2.
+        cycle_cap: the most pairs in a cycle.
+        chain_cap: the most transplants in a chain.
+
+    Example:
+        >>> qc_gym.generators.Exchange(pairs=20, altruists=2, chain_cap=2)(seed=0).altruists
+        ('n0', 'n1')
     """
 
     pairs: int = 64

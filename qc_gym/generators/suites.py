@@ -39,7 +39,21 @@ SUITES = (*_SUITES, "hard")
 
 
 def suite(name: str) -> list[Any]:
-    """The instances of a named suite. They are the same in every release."""
+    """A fixed list of instances, the same in every release, that training never meets.
+
+    Args:
+        name: such as "kidney-100", "random-50" or "exchange-64", in any letter case.
+
+    Returns:
+        The suite's instances.
+
+    Raises:
+        InputError: if there is no such suite. The message suggests one.
+
+    Example:
+        >>> len(qc_gym.suite("kidney-30"))
+        100
+    """
     name = name.lower()
     if name == "hard":
         return hard()

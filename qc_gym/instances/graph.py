@@ -34,13 +34,19 @@ class Instance(AnyInstance):
     order they were given in, and an edge's index is its action in the environment.
 
     Attributes:
-        labels: the user's name for each node.
+        labels: your name for each node.
         ends: `(edges, 2)` node indices.
         probability: each edge's chance of existing, in (0, 1].
+        name: what tables and messages call it.
         weight: what a match on each edge pays, or None for 1.
         patience: how many queries each node allows, or None for no limits.
-        pairs: blood types and PRA, for a kidney pool.
+        pairs: blood types and PRA, for a kidney graph.
         pra_spread: how far true PRA strays from the reported one, in [0, 1); 0 is not at all.
+
+    Example:
+        >>> graph = qc_gym.Instance.from_edges([("a", "b", 0.5), ("b", "c", 0.9)])
+        >>> graph.num_nodes, graph.edge_labels(1)
+        (3, ('b', 'c'))
     """
 
     labels: tuple[Hashable, ...]
@@ -80,7 +86,7 @@ class Instance(AnyInstance):
             or not np.allclose(self.pairs.probability(self.ends), self.probability, 1e-9, 0)
         ):
             raise InputError(
-                f"{self.name}: uncertain PRA needs a pool whose probabilities come from its"
+                f"{self.name}: uncertain PRA needs a kidney graph whose probabilities come from its"
                 " patients' PRA, such as a pair table"
             )
 
@@ -94,11 +100,20 @@ class Instance(AnyInstance):
         patience: Patience = None,
         place: Callable[[int], str] | None = None,
     ) -> Instance:
-        """An instance from `(u, v, p)` or `(u, v, p, weight)` rows.
+        """Make an instance from a list of edges.
 
-        An edge repeated with the same numbers counts once, and edges with p = 0 are dropped with
-        a note. `nodes` fixes the nodes' order and adds isolated ones. `patience` is one limit for
-        all nodes or a mapping from labels. `place` words a row's index for error messages.
+        An edge repeated with the same numbers counts once. Those with p = 0 are dropped.
+
+        Args:
+            edges: rows of `(u, v, p)`, or of `(u, v, p, weight)`. Any hashable is a label.
+            nodes: labels, to fix the nodes' order or to add isolated ones.
+            name: what tables and messages call it.
+            patience: one limit on queries for all nodes, or a mapping from labels to limits.
+            place: turns a row's index into the words that locate it in an error message.
+
+        Raises:
+            InputError: for a probability outside [0, 1], a self-loop, or an edge given twice
+                with different numbers.
         """
         place = place or (lambda row: f"{name}, edge {row}")
         index = {label: node for node, label in enumerate(dict.fromkeys(nodes))}
@@ -131,7 +146,13 @@ class Instance(AnyInstance):
     def from_pairs(
         cls, pairs: Pairs, *, labels: Iterable[Hashable] | None = None, name: str = "pool"
     ) -> Instance:
-        """A kidney pool: pairs share an edge when each donor can give to the other's patient."""
+        """Make a kidney graph: pairs share an edge when each donor can give to the other patient.
+
+        Args:
+            pairs: the blood types and PRA. An edge's p is (1 − one's PRA)·(1 − the other's).
+            labels: one for each pair; by default 0, 1, 2, …
+            name: what tables and messages call it.
+        """
         ends, probability = pairs.edges()
         keep = _possible(probability, name)
         labels = range(len(pairs)) if labels is None else labels
@@ -146,11 +167,17 @@ class Instance(AnyInstance):
         weight: str | None = "weight",
         name: str | None = None,
     ) -> Instance:
-        """An instance from an undirected graph.
+        """Make an instance from a networkx graph.
 
-        `probability` names the edge attribute to read: by default "p", "probability" or "prob".
-        Weights come from the attribute `weight` (None ignores them), and patience and pair data
-        from the node attributes that `to_networkx` writes.
+        Args:
+            graph: an undirected graph. Patience, blood types and PRA are read from the node
+                attributes that `to_networkx` writes.
+            probability: the edge attribute that holds p; by default "p", "probability" or "prob".
+            weight: the edge attribute that holds weights, if any edge has it. None ignores them.
+            name: what tables and messages call it; by default, the graph's name.
+
+        Raises:
+            InputError: if the graph is directed, or an edge has no probability.
         """
         name = name or str(graph.name) or "graph"
         if graph.is_directed():
@@ -203,7 +230,7 @@ class Instance(AnyInstance):
         return graph
 
     def with_patience(self, patience: Patience) -> Instance:
-        """A copy with one limit for all nodes, limits by label, or None for no limits."""
+        """A copy with `patience`: one limit for all nodes, limits by label, or None for none."""
         if patience is None:
             return self if self.patience is None else self.replace(patience=None)
         if not isinstance(patience, Mapping):
@@ -221,7 +248,7 @@ class Instance(AnyInstance):
 
     @cached_property
     def variants(self) -> tuple[str, ...]:
-        """Which of "weights", "patience" and "uncertain PRA" are in force. Lemma 1 needs none."""
+        """Which of "weights", "patience" and "uncertain PRA" are in force."""
         degree = np.bincount(self.ends.ravel(), minlength=self.num_nodes)
         in_force = {
             "weights": self.weight is not None and (self.weight != 1).any(),

@@ -33,7 +33,21 @@ def success_by_pra(pra: ArrayLike) -> NDArray[np.float64]:
 
 @dataclass(frozen=True, init=False)
 class Pairs:
-    """One entry a node: the patient's and donor's blood types, and the patient's PRA in [0, 1]."""
+    """Patients with their incompatible donors, for `Instance.from_pairs`.
+
+    Args:
+        patient: each patient's blood type: "O", "A", "B" or "AB".
+        donor: each donor's blood type.
+        pra: for each patient, the chance that their antibodies rule out a given donor.
+
+    Raises:
+        InputError: for an unknown blood type, a PRA outside [0, 1], or unequal lengths.
+
+    Example:
+        >>> pairs = qc_gym.Pairs(patient=["A", "B"], donor=["B", "A"], pra=[0.5, 0.2])
+        >>> qc_gym.Instance.from_pairs(pairs).probability
+        array([0.4])
+    """
 
     patient: tuple[str, ...]
     donor: tuple[str, ...]
@@ -60,7 +74,7 @@ class Pairs:
         return len(self.pra)
 
     def types(self) -> NDArray[np.int64]:
-        """Each pair's type, as `4 * patient + donor`."""
+        """Each pair's type, as `4 * patient + donor`, where O, A, B and AB are 0 to 3."""
         code = BLOOD_TYPES.index
         both = zip(self.patient, self.donor, strict=True)
         return np.array([4 * code(patient) + code(donor) for patient, donor in both], np.int64)
@@ -82,6 +96,6 @@ class Pairs:
         return ends, self.probability(ends)
 
     def probability(self, ends: NDArray[np.int32]) -> NDArray[np.float64]:
-        """The chance that both crossmatches of each edge are negative."""
+        """For each row of `ends`, the chance that both transplants pass their tests."""
         negative = 1 - np.array(self.pra, np.float64)
         return negative[ends[:, 0]] * negative[ends[:, 1]]

@@ -67,6 +67,7 @@ class Pool(AnyInstance):
         altruist: which nodes are donors with no patient.
         cycle_cap: the most pairs in a cycle, from 2 to 4.
         chain_cap: the most transplants to pairs in a chain; 0 for no chains.
+        name: what tables and messages call it.
         pra: each patient's cPRA, from 0 to 1, or None if it is unknown.
         under_way: the state that episodes begin in, for a pool made from an observation.
         patient_blood: each patient's blood type, as an index into ("O", "A", "B", "AB"), with −1
@@ -75,6 +76,12 @@ class Pool(AnyInstance):
             may have several donors. None if no donor's is known.
         weight: what a transplant along each arc pays, before priorities; or None for 1.
         priority: what multiplies the weight of a transplant to each node's patient, or None for 1.
+
+    Example:
+        >>> arcs = [("n", "a", 0.9), ("a", "b", 0.5), ("b", "a", 0.4)]
+        >>> pool = qc_gym.Pool.from_arcs(arcs, altruists=["n"])
+        >>> pool.num_cycles, pool.query_labels(0), pool.query_labels(1)
+        (1, ('a', 'b', 'a'), ('n', 'a'))
     """
 
     labels: tuple[Hashable, ...]
@@ -141,12 +148,24 @@ class Pool(AnyInstance):
         name: str = "pool",
         place: Callable[[int], str] | None = None,
     ) -> Pool:
-        """A pool from `(donor's node, patient's node, p)` rows, which may all end in a weight.
+        """Make a pool from a list of arcs.
 
-        An arc repeated with the same numbers counts once, and arcs with p = 0 are dropped with a
-        note. `nodes` fixes the nodes' order and adds isolated ones. `pra` gives each patient's
-        cPRA. `priority` multiplies the weight of transplants to the patients that it names.
-        `place` words a row's index for error messages.
+        An arc repeated with the same numbers counts once. Those with p = 0 are dropped.
+
+        Args:
+            arcs: rows of `(donor's node, patient's node, p)`, which may all end in a weight.
+            altruists: the labels of the donors who have no patient.
+            cycle_cap: the most pairs in a cycle.
+            chain_cap: the most transplants in a chain.
+            nodes: labels, to fix the nodes' order or to add isolated ones.
+            pra: each patient's cPRA, from 0 to 1, by label.
+            priority: by label, what multiplies the weight of a transplant to that patient.
+            name: what tables and messages call it.
+            place: turns a row's index into the words that locate it in an error message.
+
+        Raises:
+            InputError: for a probability outside [0, 1], an arc into an altruist, or an arc
+                given twice with different numbers.
         """
         place = place or (lambda row: f"{name}, arc {row}")
         if isinstance(altruists, str) or not isinstance(altruists, Iterable):
@@ -198,7 +217,7 @@ class Pool(AnyInstance):
         )
 
     def replace(self, **changes: Any) -> Pool:
-        """A copy with some attributes changed, such as the caps, checked like any other pool."""
+        """A copy with the attributes in `changes` replaced, such as the caps."""
         refuse_variants(self.name, changes)
         return dataclasses.replace(self, **changes)
 
@@ -245,6 +264,7 @@ class Pool(AnyInstance):
 
     @property
     def num_arcs(self) -> int:
+        """How many arcs there are."""
         return len(self.probability)
 
     @property
@@ -253,6 +273,7 @@ class Pool(AnyInstance):
 
     @cached_property
     def num_cycles(self) -> int:
+        """How many cycles the cycle cap allows."""
         return self._find_cycles(0)[0]
 
     @property
@@ -261,17 +282,18 @@ class Pool(AnyInstance):
 
     @property
     def altruists(self) -> tuple[Hashable, ...]:
+        """The labels of the donors who have no patient."""
         return tuple(self.labels[node] for node in np.flatnonzero(self.altruist))
 
     def blood_types(self, node: int) -> tuple[str | None, tuple[str, ...]]:
-        """The blood type of a node's patient, or None, and those of its donors, where known."""
+        """The blood type of the patient at index `node`, or None, and those of its donors."""
         patient = -1 if self.patient_blood is None else self.patient_blood[node]
         donors = () if self.donor_blood is None else np.flatnonzero(self.donor_blood[node])
         return (*BLOOD_TYPES, None)[patient], tuple(BLOOD_TYPES[each] for each in donors)
 
     @cached_property
     def cycles(self) -> Indices:
-        """`(cycles, cycle_cap)`: each one's arcs from its lowest node on, and then −1."""
+        """`(cycles, cycle_cap)`: each cycle's arcs, from its lowest node on, padded with −1."""
         found = self._find_cycles(self.num_cycles)[1]
         return np.frombuffer(found.tobytes(), np.int32).reshape(found.shape)
 
@@ -282,7 +304,7 @@ class Pool(AnyInstance):
         return find_cycles(graph, self.num_arcs, self.cycle_cap, cycles, MAX_CYCLES), cycles
 
     def edges_of(self, action: int) -> list[int]:
-        """The arcs that a query tests: a cycle's in order, or a link's one."""
+        """The arcs that `action` tests, by index: a cycle's in order, or a link's one."""
         if whole_number("action", action, 0, self.num_actions - 1) >= self.num_cycles:
             return [int(action) - self.num_cycles]
         return [arc for arc in self.cycles[action].tolist() if arc >= 0]
@@ -306,7 +328,7 @@ class Pool(AnyInstance):
     def scenario_salt(self) -> int:
         """What the pool adds to a scenario's key: its arcs and probabilities alone.
 
-        So it meets the same scenarios however its nodes are numbered, and under any caps or weights.
+        So it meets the same scenarios with any numbering of its nodes, caps or weights.
         """
         _, first_seen, node = np.unique(self.ends.ravel(), return_index=True, return_inverse=True)
         return int(sha256_of([first_seen[node], self.probability, None])[:16], 16)

@@ -85,5 +85,5 @@ def test_pairs_share_an_edge_when_each_donor_suits_the_other_patient():
 
 
 def test_uncertain_pra_needs_a_pool():
-    with pytest.raises(InputError, match="uncertain PRA needs a pool"):
+    with pytest.raises(InputError, match="uncertain PRA needs a kidney graph"):
         TRIANGLE.replace(pra_spread=0.5)

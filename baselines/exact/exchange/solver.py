@@ -27,13 +27,22 @@ _MOST_ENUMERATED = 20
 
 
 class PoolSolver(ExactSolver):
-    """OPT of a pool in transplants, and the value of every query.
+    """The best policy's value, OPT, and the exact value of every query, on a pool.
 
-    A `residual` is an observation of the pool, or the whole pool if left out.
+    Its methods' `residual` is an observation of the pool, or by default the whole pool.
+
+    Args:
+        pool: a Pool, or a file's path.
+        max_states: the budget, which bounds the time and memory.
 
     Raises:
         OutOfReach: at once if its queries can use more than 62 arcs, or its chains can go on from
-            more than 24 nodes; otherwise when more than `max_states` states turn out to be needed.
+            more than 24 nodes; otherwise when the budget turns out not to be enough.
+
+    Example:
+        >>> from baselines.exact import PoolSolver
+        >>> PoolSolver(qc_gym.Pool.from_arcs([("a", "b", 0.5), ("b", "a", 0.5)])).value()
+        0.5
     """
 
     tie = 1e-12
@@ -97,15 +106,16 @@ class PoolSolver(ExactSolver):
 
     @property
     def states(self) -> int:
+        """How much of the budget is in use."""
         return int(self._work.sizes[states.SOLVED])
 
     def count_states(self, progress: Progress | None = None) -> int:
-        """They are counted by solving them. `progress` hears the share of the budget in use."""
+        """The states needed, found by solving. `progress` is told the share of the budget used."""
         self._value(self._state(None), progress)
         return self.states
 
     def solve(self, progress: Progress | None = None) -> float:
-        """OPT."""
+        """Solve now, and give OPT. `progress` is told the share of the budget used."""
         return self.value()
 
     def value(self, residual: Observation | None = None) -> float:
@@ -113,7 +123,7 @@ class PoolSolver(ExactSolver):
         return self._value(self._state(residual))
 
     def query_values(self, residual: Observation | None = None) -> NDArray[np.float64]:
-        """For each action, the same if it is taken first; NaN if it is masked."""
+        """For each action, the value of taking it now and playing best after; NaN if masked."""
         pool, state = self.instance, self._state(residual)
         tips = pool.start.tips if residual is None else residual["tips"]
         legal = (self._tested != 0) & (self._tested & state.alive == self._tested)

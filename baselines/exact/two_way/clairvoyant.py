@@ -32,14 +32,22 @@ _LEAST_STATES = 2000
 
 
 def expected_max_matching(instance: InstanceLike, *, max_states: int = MAX_STATES) -> float:
-    """The exact E[μ]; with weights, the expected weight of the scenario's heaviest matching.
+    """Work out the clairvoyant's value, E[μ], exactly.
 
     Args:
         instance: an Instance, a file's path or a networkx graph.
         max_states: bounds the time and memory, by default to about a second and 1 GB.
 
+    Returns:
+        The expected size of the scenario's largest matching, or weight of its heaviest.
+
     Raises:
-        OutOfReach: if that is not enough.
+        OutOfReach: if `max_states` is not enough.
+
+    Example:
+        >>> from baselines.exact import expected_max_matching
+        >>> expected_max_matching(qc_gym.Instance.from_edges([("a", "b", 0.5), ("b", "c", 0.5)]))
+        0.75
     """
     instance = as_instance(instance)
     require_independent_edges(instance)

@@ -44,6 +44,15 @@ def policy_value(
             that reach the same residual graph then share what follows, which saves most of them.
             It is known of the scoring baselines, and of policies that act on batches.
         max_queries: the most queries to make in all before raising `OutOfReach`.
+
+    Returns:
+        The policy's expected matches, or weight.
+
+    Example:
+        >>> from baselines.exact import policy_value
+        >>> path = qc_gym.Instance.from_edges([("a", "b", 0.5), ("b", "c", 0.5)])
+        >>> policy_value(path, "maxP")
+        0.75
     """
     max_queries = whole_number("max_queries", max_queries, 1)
     root = explore(as_instance(instance), Player(policy), bool(memoryless), max_queries)

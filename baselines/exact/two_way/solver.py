@@ -38,17 +38,24 @@ _QUICK_SEARCH = 500_000
 
 
 class Solver(ExactSolver):
-    """OPT of an instance and of each of its residual graphs, and the value of every query.
+    """The best policy's value, OPT, and the exact value of every query, on a graph.
 
-    Making a solver, from an Instance, a file's path or a networkx graph, is quick.
-    It solves once, when first asked, and keeps what it found.
+    It solves once, when first asked. Its methods' `residual` is an observation of the instance,
+    or by default the whole instance. Without patience, the `action_mask` alone will do.
 
-    A `residual` is an observation of the instance, or the whole instance if left out. Unless
-    patience is in force, one flag an edge will do, such as the `action_mask`.
+    Args:
+        instance: an Instance, a file's path or a networkx graph.
+        max_states: the budget, which bounds the time and memory.
 
     Raises:
-        OutOfReach: if more than `max_states` states are needed. Without weights or patience
-            that is known at once; with them it may take some seconds of counting.
+        OutOfReach: if the budget is not enough. With weights or patience, finding that out may
+            take some seconds.
+
+    Example:
+        >>> from baselines.exact import Solver
+        >>> edges = [("a", "b", 0.5), ("a", "c", 0.5), ("b", "c", 0.8), ("c", "d", 0.5)]
+        >>> Solver(qc_gym.Instance.from_edges(edges)).query_values()
+        array([1.225, 1.1  , 1.025, 1.225])
     """
 
     tie = 1e-13
@@ -82,14 +89,14 @@ class Solver(ExactSolver):
         return expected_max_matching(self.instance, max_states=self._budget.limit)
 
     def count_states(self, progress: Progress | None = None) -> int:
-        """Find out whether the budget will do. `progress` hears the share of it in use."""
+        """The states needed, without solving. `progress` is told their share of the budget."""
         for _, method in self._parts:
             if isinstance(method, Reachable) and method.effort == math.inf:
                 method.count_states(lambda: progress and progress(self.states / self._budget.limit))
         return self.states
 
     def solve(self, progress: Progress | None = None) -> float:
-        """OPT. `progress` hears the share of the work done, which is 0 while states are counted."""
+        """Solve now, and give OPT. `progress` is told the share of the work that is done."""
         if self._optimum is None:
             self.count_states(lambda share: progress and progress(0))
             efforts = [method.effort for _, method in self._parts]
@@ -126,8 +133,8 @@ class Solver(ExactSolver):
     def best_query(self, residual: ResidualGraph = None) -> int | None:
         """An optimal edge to query, or None if none is left.
 
-        It is the lowest pendant edge where Lemma 1 holds and there is one. Otherwise it is the
-        lowest of the best edges in the instance's component that has the lowest edge left.
+        Pendant edges go first where that is safe. Otherwise it is the lowest of the best edges,
+        in the instance's component that has the lowest edge left.
         """
         alive, left = self._read(residual)
         if not alive.any():

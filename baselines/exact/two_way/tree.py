@@ -19,11 +19,20 @@ _MOST_QUERIES = 100_000
 
 
 def decision_tree(solver: Solver) -> dict[str, Any]:
-    """The optimal policy's decisions, the first one first, ready for JSON.
+    """List every decision that the best policy can meet.
 
-    Each has its `query`, that edge's index and `probability`, the `value` still to be won, and the
-    index of the decision after a `success` and after a `failure`: None if there is none. Branches
-    that reach the same residual graph share one decision.
+    Args:
+        solver: of the instance.
+
+    Returns:
+        A dict, ready for JSON, whose `decisions` start from the root. Each has its `query`, that
+        edge's index and `probability`, the `value` still to be won, and the index of the decision
+        after a `success` and after a `failure`, or None. Branches that reach the same residual
+        graph share one decision.
+
+    Example:
+        >>> from baselines.exact import Solver, decision_tree
+        >>> root = decision_tree(Solver("examples/house.csv"))["decisions"][0]
     """
     instance = solver.instance
     optimum = solver.solve()
@@ -64,7 +73,16 @@ def decision_tree(solver: Solver) -> dict[str, Any]:
 
 
 def save_tree(tree: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a `decision_tree` as .json, or draw it as .svg, .png or .pdf."""
+    """Write or draw a decision tree.
+
+    Args:
+        tree: from `decision_tree`.
+        path: ends in .json, or for a picture in .svg, .png or .pdf.
+
+    Example:
+        >>> from baselines.exact import Solver, decision_tree, save_tree
+        >>> save_tree(decision_tree(Solver("examples/house.csv")), "house.json")
+    """
     suffix = checked_suffix(Path(path))
     if suffix == ".json":
         write_whole(path, json.dumps(tree, indent=1) + "\n")

@@ -21,17 +21,17 @@ class ExchangeEnv(Environment):
     - **Episode end:** it terminates when no query is legal, and `info` then holds `transplants`,
       `max_transplants` and `max_is_proven`. It is truncated after `step_limit` steps.
 
-    >>> import gymnasium as gym, qc_gym
-    >>> env = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2)
-    >>> observation, info = env.reset(seed=0)
-    >>> observation, reward, *_ = env.step(observation["probability"].argmax())
-
     Args:
         instance: a Pool, a path, a list of those, a suite's name, a generator, or a function of a
             seed. By default, each reset draws from `generators.Exchange`.
         capacity, arc_capacity, node_capacity: the arrays' lengths; by default, enough.
         reward, invalid_action, step_limit, render_mode: as in `QueryCommitEnv`.
         **options: the generator's settings, or `cycle_cap` and `chain_cap` for given pools.
+
+    Example:
+        >>> env = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step(observation["probability"].argmax())
     """
 
     simulation, picture = PoolSimulation, PoolPicture()
@@ -43,7 +43,18 @@ class ExchangeEnv(Environment):
 
 
 class ExchangeVectorEnv(VectorEnvironment):
-    """`num_envs` copies of `ExchangeEnv`, with the options of `VectorEnvironment` too."""
+    """Many of `ExchangeEnv`, stepped together, with `SyncVectorEnv`'s episodes.
+
+    Args:
+        num_envs, autoreset_mode, copy, max_episode_steps, render_mode: as in
+            `QueryCommitVectorEnv`.
+        **options: those of the single environment.
+
+    Example:
+        >>> envs = gym.make_vec("qc_gym/Exchange-v0", num_envs=2, pairs=30, chain_cap=2)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, *_ = envs.step(observations["probability"].argmax(axis=1))
+    """
 
     single = ExchangeEnv
 

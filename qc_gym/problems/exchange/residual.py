@@ -248,7 +248,20 @@ def query(residual: PoolResidual, action: int, exists: NDArray[np.bool_]) -> boo
 
 @inlined
 def patient_load(residual: PoolResidual, patient: int) -> float:
-    """The sum of the chances of the legal queries that serve this patient."""
+    """How many chances a patient has. For use inside a score of `exchanges.scoring_policy`.
+
+    Args:
+        residual: what the score was given.
+        patient: a node's index, as from `residual.patients[action, 0]`.
+
+    Returns:
+        The sum of the chances of the legal queries that would give the patient a transplant.
+
+    Example:
+        >>> def first_patient(residual, action):
+        ...     return qc_gym.exchanges.patient_load(residual, residual.patients[action, 0])
+        >>> policy = qc_gym.exchanges.scoring_policy(first_patient)
+    """
     if not 0 <= patient < residual.tally[0].nodes:
         raise IndexError("there is no node of that index")
     return residual.loads[patient] / UNIT

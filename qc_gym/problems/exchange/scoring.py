@@ -14,6 +14,7 @@ from qc_gym.engine.stream import Key
 from qc_gym.engine.user_scores import read_only, seed_generators
 from qc_gym.instances.cycles import Indices, span
 from qc_gym.instances.pool import Pool
+from qc_gym.moved import extend_docstring
 from qc_gym.problems.exchange.residual import PoolResidual
 from qc_gym.problems.exchange.rules import RULES
 
@@ -89,3 +90,17 @@ def scoring_policy(
     policy = CompiledPolicy(name, new_legal, start, choose, score.__doc__ or "", RULES)
     policy.rebuild = functools.partial(scoring_policy, score, name=name)
     return policy
+
+
+extend_docstring(
+    scoring_policy,
+    """
+    Returns:
+        A policy for pools, as fast as the baselines.
+
+    Example:
+        >>> def most_expected(residual, action):
+        ...     return -residual.transplants[action] * residual.probability[action]
+        >>> policy = qc_gym.exchanges.scoring_policy(most_expected)
+    """,
+)

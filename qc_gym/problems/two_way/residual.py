@@ -99,13 +99,41 @@ def _checked(residual: Residual, node: int) -> int:
 
 @inlined
 def degree(residual: Residual, node: int) -> int:
-    """How many edges of the residual graph touch the node."""
+    """How many edges a node has left. For use inside a score of `scoring_policy`.
+
+    Args:
+        residual: what the score was given.
+        node: a node's index, as from `residual.ends[edge]`.
+
+    Returns:
+        The node's degree in the residual graph.
+
+    Example:
+        >>> def loneliest(residual, edge):
+        ...     u, v = residual.ends[edge]
+        ...     return min(qc_gym.degree(residual, u), qc_gym.degree(residual, v))
+        >>> policy = qc_gym.scoring_policy(loneliest, depends_on="ends")
+    """
     return residual.nodes[_checked(residual, node)].degree
 
 
 @inlined
 def expected_degree(residual: Residual, node: int) -> float:
-    """The sum of p over the edges of the residual graph that touch the node."""
+    """How many of a node's edges are expected to exist. For use inside a score.
+
+    Args:
+        residual: what the score of `scoring_policy` was given.
+        node: a node's index, as from `residual.ends[edge]`.
+
+    Returns:
+        The sum of p over the node's edges in the residual graph.
+
+    Example:
+        >>> def scarcest(residual, edge):
+        ...     u, v = residual.ends[edge]
+        ...     return qc_gym.expected_degree(residual, u) + qc_gym.expected_degree(residual, v)
+        >>> policy = qc_gym.scoring_policy(scarcest, depends_on="ends")
+    """
     return residual.nodes[_checked(residual, node)].mass / UNIT
 
 

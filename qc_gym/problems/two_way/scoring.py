@@ -21,6 +21,7 @@ from qc_gym.engine.stream import Key
 from qc_gym.engine.user_scores import read_only, seed_generators
 from qc_gym.errors import unknown
 from qc_gym.instances.graph import Instance
+from qc_gym.moved import extend_docstring
 from qc_gym.problems.two_way.graph import live_arcs
 from qc_gym.problems.two_way.pendants import Pendants, find_pendants, first_pendant, new_pendants
 from qc_gym.problems.two_way.residual import Residual, graph_of, prefetch_around
@@ -202,3 +203,20 @@ def scoring_policy(
         scoring_policy, score, name=name, pendant_first=pendant_first, depends_on=depends_on
     )
     return policy
+
+
+extend_docstring(
+    scoring_policy,
+    """
+    Returns:
+        A policy for `evaluate` or `make_policy`, as fast as the baselines.
+
+    Example:
+        >>> def least_likely(residual, edge):
+        ...     return residual.probability[edge]
+        >>> policy = qc_gym.scoring_policy(least_likely, depends_on="edge")
+        >>> result = qc_gym.evaluate("examples/house.csv", [policy, "minP"])
+        >>> result.compare("least_likely", "minP")["mean"]
+        0.0
+    """,
+)

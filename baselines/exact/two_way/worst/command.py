@@ -19,7 +19,8 @@ _LARGEST = max(MOST_NODES.values())
 
 def worst(
     nodes: Annotated[
-        int, typer.Option(metavar="N", help=f"The most nodes in a graph, from 4 to {_LARGEST}.")
+        int,
+        typer.Option(metavar="N", help=f"Try graphs of up to this many nodes: 4 to {_LARGEST}."),
     ] = _LARGEST,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the instances and a figure here.")
