@@ -12,7 +12,8 @@ from qc_gym.engine.stream import Key
 from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack
-from qc_gym.problems.exchange.packing.relaxation import refuse_too_large, set_up
+from qc_gym.problems.exchange.packing.posing import set_up
+from qc_gym.problems.exchange.packing.tableau import refuse_too_large
 from qc_gym.problems.exchange.residual import PoolResidual
 from qc_gym.problems.exchange.rules import RULES
 

@@ -13,7 +13,7 @@ from qc_gym.engine.units import UNIT
 from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.problems.exchange.hindsight import add_costs
-from qc_gym.problems.exchange.packing.relaxation import Relaxation, new_relaxation, refuse_too_large
+from qc_gym.problems.exchange.packing.tableau import Relaxation, new_relaxation, refuse_too_large
 from qc_gym.problems.exchange.residual import PoolResidual
 from qc_gym.problems.exchange.rules import RULES
 

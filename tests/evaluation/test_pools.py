@@ -15,7 +15,9 @@ from qc_gym import InputError, PolicyError, evaluate
 from qc_gym.cli import main
 from qc_gym.generators import Exchange
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange.packing.relaxation import new_relaxation, set_up, solve
+from qc_gym.problems.exchange.packing.posing import set_up
+from qc_gym.problems.exchange.packing.relaxation import solve
+from qc_gym.problems.exchange.packing.tableau import new_relaxation
 from qc_gym.problems.exchange.residual import residual_of
 from tests.cases import TRIANGLE
 from tests.pools import BASELINES, SMALL, Model, random_pool

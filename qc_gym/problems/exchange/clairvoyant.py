@@ -1,4 +1,4 @@
-"""The most transplants that a scenario allows: proven, or else bounded from above."""
+"""The most transplants, or weight, that a scenario allows: proven, or else bounded from above."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from qc_gym.engine.scenario import draw_edges, scenario_stream
 from qc_gym.engine.stream import Key, bits
 from qc_gym.instances.pool import Pool, State
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack
-from qc_gym.problems.exchange.packing.program import solve_program
-from qc_gym.problems.exchange.packing.relaxation import set_up
+from qc_gym.problems.exchange.packing.branching import Packer, new_packer, pack_exactly
+from qc_gym.problems.exchange.packing.posing import problem_of, set_up
+from qc_gym.problems.exchange.packing.solver import finish
 from qc_gym.problems.exchange.residual import PoolResidual, residual_of
 
 
@@ -22,21 +22,26 @@ def _branch(
 ) -> bool:
     incumbent = packer.incumbent[0]
     incumbent.worth, incumbent.queries, incumbent.bound = 0.0, 0, np.inf
-    return set_up(packer.lp, residual, state, exists, 0.0, np.uint64(0)) and pack(packer)
+    return set_up(packer.lp, residual, state, exists, 0.0, np.uint64(0)) and pack_exactly(packer)
 
 
 def most_transplants(
     packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
-) -> tuple[int, bool]:
+) -> tuple[float, bool]:
     """From this state on, and whether it is proven. If it is not, it is an upper bound."""
-    incumbent = packer.incumbent[0]
     if _branch(packer, residual, state, exists):
-        return int(incumbent["worth"]), True
-    bound, proven = solve_program(
-        residual, state, exists, packer.best[: incumbent["queries"]].tolist()
-    )
-    # How far HiGHS gets within its limit depends on its version, and our own bound does not.
-    return (bound if proven or np.isinf(incumbent["bound"]) else int(incumbent["bound"])), proven
+        return float(packer.incumbent[0]["worth"]), True
+    return _after_branching(packer, residual, state, exists)
+
+
+def _after_branching(
+    packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
+) -> tuple[float, bool]:
+    problem, actions = problem_of(residual, state, exists, residual.reward)
+    incumbent = packer.incumbent[0]
+    choices = np.searchsorted(actions, packer.best[: incumbent["queries"]])
+    packing = finish(problem, choices, float(incumbent["bound"]))
+    return packing.bound, packing.proven
 
 
 @kernel
@@ -66,12 +71,12 @@ def clairvoyant_values(pool: Pool, seed: int, episodes: range) -> NDArray[np.flo
     while done < len(episodes):
         done += _branch_on_each(packer, residual, exists, stream, episodes[done], values[done:])
         if done < len(episodes):
-            values[done], proven = most_transplants(packer, residual, residual.start, exists)
+            values[done], proven = _after_branching(packer, residual, residual.start, exists)
             unproven[done], done = not proven, done + 1
     return both
 
 
-def best_possible(pool: Pool) -> tuple[int, bool]:
+def best_possible(pool: Pool) -> tuple[float, bool]:
     """`most_transplants` if every arc exists."""
     residual, exists = residual_of(pool), np.ones(pool.num_arcs, np.bool_)
     return most_transplants(new_packer(Room.of(pool)), residual, residual.start, exists)
@@ -101,6 +106,6 @@ def expected_transplants(pool: Pool, unknown: NDArray[np.int64]) -> float:
     while subset < 2 ** len(unknown):
         subset, part, chance = _average(packer, residual, exists, unknown, subset + 1)
         total += part + (
-            chance and chance * most_transplants(packer, residual, residual.start, exists)[0]
+            chance and chance * _after_branching(packer, residual, residual.start, exists)[0]
         )
     return total

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.scenario import draw_edges
 from qc_gym.engine.stream import Key, bits
-from qc_gym.problems.exchange.packing.relaxation import Relaxation, best_path_value, set_up, solve
+from qc_gym.problems.exchange.packing.posing import set_up
+from qc_gym.problems.exchange.packing.relaxation import best_path_value, solve
+from qc_gym.problems.exchange.packing.tableau import Relaxation
 from qc_gym.problems.exchange.residual import PoolResidual
 
 Floats = NDArray[np.float64]

@@ -15,7 +15,7 @@ from qc_gym.instances.room import Room
 from qc_gym.policy import Observation
 from qc_gym.problems.exchange.episodes import PoolEpisodes
 from qc_gym.problems.exchange.hindsight import add_costs
-from qc_gym.problems.exchange.packing.relaxation import new_relaxation, refuse_too_large
+from qc_gym.problems.exchange.packing.tableau import new_relaxation, refuse_too_large
 from qc_gym.problems.exchange.residual import (
     PoolResidual,
     load_arcs,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qc_gym.engine.own_thread import on_own_thread
 from qc_gym.errors import InputError
 from qc_gym.instances.graph import Instance
 from qc_gym.problems.protocol import Bound, Bounds, FurtherBound
@@ -46,9 +47,8 @@ def linear_program(instance: Instance) -> tuple[float, NDArray[np.float64]]:
     if instance.patience is not None:
         rows.append(touches)
         limits.append(np.minimum(instance.patience, edges).astype(np.float64))
-    solution = optimize.linprog(
-        -gain / gain.max(), sparse.vstack(rows), np.concatenate(limits), bounds=(0, 1)
-    )
+    program = -gain / gain.max(), sparse.vstack(rows), np.concatenate(limits)
+    solution = on_own_thread(lambda: optimize.linprog(*program, bounds=(0, 1)))
     if not solution.success:
         raise InputError(f"{instance.name}: the linear program failed: {solution.message}")
     chance = solution.x.clip(0, 1)

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.instances.cycles import Indices
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange.packing.relaxation import (
+from qc_gym.problems.exchange.packing.relaxation import solve, update_prices
+from qc_gym.problems.exchange.packing.tableau import (
     CHAIN,
     FREE,
     REMOVED,
+    RULED_OUT,
     Relaxation,
     new_relaxation,
-    solve,
-    update_prices,
 )
 
 MAX_BRANCHES = 400
@@ -28,7 +28,9 @@ MAX_BRANCHES = 400
 MAX_WORK = 10**11
 """Pivots × rows², after which no branch is begun. It binds from about 1,000 rows."""
 RELATIVE_GAP = 1e-4
-"""Where worths are not whole numbers, a packing within this share of the bound counts as best."""
+"""Unless it must be exact, a packing within this share of the bound counts as best."""
+FINEST_STEP = 2.0**-12
+"""As a share of the scale. Weights that are not all multiples of this have no common step."""
 
 INCUMBENT = np.dtype([("worth", "f8"), ("bound", "f8"), ("queries", "i8"), ("branches", "i8")])
 BRANCH = np.dtype(
@@ -56,7 +58,10 @@ class Packer(NamedTuple):
 
 
 def new_packer(room: Room) -> Packer:
-    lp = new_relaxation(room)
+    return packer_of(new_relaxation(room))
+
+
+def packer_of(lp: Relaxation) -> Packer:
     rows = len(lp.dual_price)
     best, trial = np.zeros(rows, np.int32), np.zeros(rows, np.int32)
     path = np.zeros(MAX_BRANCHES + rows, BRANCH)
@@ -106,7 +111,7 @@ def _round(packer: Packer, depth: int, worth: float) -> None:
             if lp.basis.worth[position] > 0 and lp.basis.value[position] >= least:
                 count, added = _try_column(packer, position, count)
                 worth += added
-    if worth > incumbent.worth + 1e-9:
+    if worth > incumbent.worth + lp.sizes[0].tolerance:
         incumbent.worth, incumbent.queries = worth, count
         for at in range(count):
             packer.best[at] = packer.trial[at]
@@ -144,7 +149,7 @@ def _take(lp: Relaxation, branch: Any, taken: bool) -> None:
     link = lp.columns.links[branch.index]
     if taken:
         status[link.patient] = status[link.donor] - 1 if status[link.donor] > 1 else REMOVED
-        status[link.donor] = REMOVED
+        status[link.donor], lp.columns.tip_state[link.patient] = REMOVED, link.onward
     else:
         status[link.donor], status[link.patient] = max(status[link.patient], 0) + 1, FREE
 
@@ -158,56 +163,61 @@ def _set_worth(lp: Relaxation, branch: Any, worth: float) -> None:
 
 
 @inlined
-def _objective_step(lp: Relaxation) -> int:
-    """What every packing's worth is a multiple of, or 0 if worths are not whole numbers."""
-    sizes, step = lp.sizes[0], 0
-    for index in range(lp.columns.first_link[sizes.rows]):
-        if lp.columns.links[index].worth != 1:
-            return 0
-        step = 1
-    for index in range(sizes.cycles):
-        worth = lp.columns.cycles[index].worth
-        if worth != int(worth):
-            return 0
-        if step != 1:
-            step = math.gcd(step, int(worth))
-    return max(step, 1)
+def _with_multiple(step: int, worth: float) -> int:
+    """The greatest common divisor, or −1 from the first worth that is no whole number."""
+    if step < 0 or abs(worth) > 2.0**53 or worth != int(worth):
+        return -1
+    return step if step == 1 else math.gcd(step, int(worth))
 
 
 @inlined
-def _may_beat(bound: float, worth: float) -> bool:
-    return bound > worth * (1 + RELATIVE_GAP) + 1e-5
+def _objective_step(lp: Relaxation) -> float:
+    """What every packing's worth is exactly a multiple of, or 0."""
+    sizes, step = lp.sizes[0], 0
+    unit = sizes.scale * FINEST_STEP if sizes.weighted else 1.0
+    for link in lp.columns.links[: lp.columns.first_link[sizes.states]]:
+        step = _with_multiple(step, link.worth / unit)
+    for cycle in lp.columns.cycles[: sizes.cycles]:
+        step = _with_multiple(step, cycle.worth / unit)
+    return 0.0 if step < 0 else max(step, 1) * unit
 
 
 @kernel
-def pack(packer: Packer) -> bool:
-    """Find a packing for the relaxation as it was set up. Returns whether it is proven best."""
-    lp, incumbent, path = packer.lp, packer.incumbent[0], packer.path
+def _search(packer: Packer, exact: bool) -> bool:
+    lp, sizes, incumbent, path = packer.lp, packer.lp.sizes[0], packer.incumbent[0], packer.path
     step, depth, fixed_worth, inconclusive = _objective_step(lp), 0, 0.0, False
+    ratio, margin = 1.0 if exact else 1 + RELATIVE_GAP, 1e-5 * sizes.scale
+    if exact and not step:
+        sizes.tolerance = 1e-12 * sizes.scale
+        margin = 4 * sizes.rows * sizes.tolerance
     incumbent.worth, incumbent.queries, incumbent.bound = 0.0, 0, math.inf
+    sizes.reachable_only = True
     for branches in range(len(path)):
         bound = fixed_worth + solve(lp)
-        bound = math.floor((bound + 1e-6) / step) * step if step else bound
+        bound = math.floor((bound + 1e-6 * sizes.scale) / step) * step if step else bound
         if branches == 0:
             incumbent.bound = bound
         incumbent.branches = branches
         _round(packer, depth, fixed_worth)
-        # With whole worths the bound is nearly always met. After one dive, nothing less is sought.
-        cutoff = max(incumbent.worth, incumbent.bound - step) if step else incumbent.worth
-        diving = depth == branches
-        if _may_beat(bound, incumbent.worth if diving else cutoff) and _choose(lp, path[depth]):
+        cutoff = incumbent.worth
+        if step and not sizes.weighted:
+            # The bound is nearly always met. After one dive, nothing less is sought.
+            cutoff = max(cutoff, incumbent.bound - step)
+        to_beat = cutoff * ratio + margin
+        promising = bound > (incumbent.worth * ratio + margin if depth == branches else to_beat)
+        if promising and _choose(lp, path[depth]):
             path[depth].bound, path[depth].fixed_worth = bound, fixed_worth
             _take(lp, path[depth], True)
             fixed_worth, depth = fixed_worth + path[depth].worth, depth + 1
         else:
-            inconclusive |= _may_beat(bound, cutoff)  # only if rounding errors have built up
+            inconclusive |= bound > to_beat  # only if rounding errors have built up
             while depth > 0:
                 branch = path[depth - 1]
                 fixed_worth = branch.fixed_worth
                 if branch.taken:
                     _take(lp, branch, False)
-                    if _may_beat(branch.bound, cutoff):
-                        _set_worth(lp, branch, -1e9)
+                    if branch.bound > to_beat:
+                        _set_worth(lp, branch, RULED_OUT)
                         break
                 _set_worth(lp, branch, branch.worth)
                 depth -= 1
@@ -215,7 +225,22 @@ def pack(packer: Packer) -> bool:
                 if inconclusive or incumbent.worth >= cutoff:
                     return not inconclusive
                 incumbent.bound = cutoff
-        if lp.sizes[0].pivots * lp.sizes[0].rows ** 2 > MAX_WORK:
+        if sizes.pivots * sizes.rows**2 > MAX_WORK or sizes.work > sizes.max_work:
             break
         update_prices(lp)
     return False
+
+
+@kernel
+def pack(packer: Packer) -> bool:
+    """Find a packing for the relaxation as it was set up. Returns whether it counts as best."""
+    return _search(packer, False)
+
+
+@kernel
+def pack_exactly(packer: Packer) -> bool:
+    """As `pack`, with no gap allowed. It gives up once HiGHS would have been quicker."""
+    sizes = packer.lp.sizes[0]
+    variables = sizes.cycles + sizes.longest * packer.lp.columns.first_link[sizes.states]
+    sizes.max_work = 5e8 + 1e4 * variables
+    return _search(packer, True)

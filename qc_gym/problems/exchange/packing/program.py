@@ -1,117 +1,124 @@
-"""The packing problem as an integer program on HiGHS, for what branching leaves unproven.
+"""A packing problem as an integer program, and the reduced costs of its variables.
 
-It is PICEF (Dickerson, Manlove, Plaut, Sandholm and Trimble, 2016): a variable for each cycle, and
-one for each arc with each number of links that its donor may have left.
+It is PICEF (Dickerson, Manlove, Plaut, Sandholm and Trimble, 2016): a variable for each column, and
+one for each link with each number of links that its donor may have left. A node's row allows it one
+use. A *flow* row, for a state with so many links left, lets a chain leave only if one arrives.
 """
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qc_gym.instances.pool import State
-from qc_gym.problems.exchange.residual import PoolResidual
+from qc_gym.engine.compiler import kernel
+from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
+from qc_gym.problems.exchange.packing.branching import FINEST_STEP
+from qc_gym.problems.exchange.packing.problem import Floats, Ints, PackingProblem
 
-MAX_NODES = 2000
-"""Of HiGHS's search tree."""
-MAX_VARIABLES = 50_000
-"""Past this, its root node alone takes minutes."""
-
-Ints = NDArray[np.int64]
-
-
-def solve_program(
-    residual: PoolResidual, state: State, exists: NDArray[np.bool_], known: Sequence[int]
-) -> tuple[int, bool]:
-    """An upper bound on the transplants from this state on, and whether a packing reaches it.
-
-    `known` are the actions of a packing to start from.
-    """
-    import highspy
-    from scipy import sparse
-
-    nodes, arcs, cycles = (int(residual.tally[name][0]) for name in ("nodes", "arcs", "cycles"))
-    source, target = residual.graph.source[:arcs], residual.graph.target[:arcs]
-    usable = exists[:arcs] & (state.arc_probability[:arcs] > 0)
-    whole = np.flatnonzero(np.append(usable, True)[residual.query_arcs[:cycles]].all(axis=1))
-    patients = len(np.unique(target[usable]))
-    links = _links(source, target, usable, state.tips[:nodes], MAX_VARIABLES - len(whole))
-    if links is None:
-        return patients, False
-    arc, links_left = links
-    count = len(whole) + len(arc)
-    if count == 0:
-        return 0, True
-
-    # A node's row allows it one use. A pair's flow rows let it give only after it has received.
-    cycle, place = np.nonzero(residual.patients[whole] >= 0)
-    link, donor, patient = len(whole) + np.arange(len(arc)), source[arc], target[arc]
-    from_tip, goes_on = state.tips[donor] > 0, links_left > 1
-    entries = [
-        (residual.patients[whole[cycle], place], cycle, 1),
-        (patient, link, 1),
-        (np.where(from_tip, donor, donor + nodes * links_left), link, 1),
-        ((patient + nodes * (links_left - 1))[goes_on], link[goes_on], -1),
-    ]
-    names, row = np.unique(np.concatenate([each[0] for each in entries]), return_inverse=True)
-    column = np.concatenate([each[1] for each in entries])
-    sign = np.concatenate([np.full(len(each[1]), float(each[2])) for each in entries])
-    matrix = sparse.csc_array((sign, (row, column)), shape=(len(names), count))
-
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.sense_ = highspy.ObjSense.kMaximize
-    model.col_cost_ = np.concatenate([residual.transplants[whole], np.ones(len(arc))])
-    model.col_lower_, model.col_upper_ = np.zeros(count), np.ones(count)
-    model.row_lower_, model.row_upper_ = np.full(len(names), -np.inf), (names < nodes).astype(float)
-    model.integrality_ = [highspy.HighsVarType.kInteger] * count
-    parts = model.a_matrix_
-    parts.start_, parts.index_, parts.value_ = matrix.indptr, matrix.indices, matrix.data
-
-    chosen, tips = np.zeros(count), state.tips.copy()
-    for action in known:
-        if action < cycles:
-            chosen[np.searchsorted(whole, action)] = 1
-        else:
-            u, v = source[action - cycles], target[action - cycles]
-            chosen[link[(arc == action - cycles) & (links_left == tips[u])]], tips[v] = (
-                1,
-                tips[u] - 1,
-            )
-    start = highspy.HighsSolution()
-    start.col_value = chosen
-
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("mip_rel_gap", 0.0)
-    solver.setOptionValue("mip_max_nodes", MAX_NODES)
-    solver.passModel(model)
-    solver.setSolution(start)
-    solver.run()
-    found = solver.getInfo()
-    if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-        return round(found.objective_function_value), True
-    if solver.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit:
-        return math.floor(min(found.mip_dual_bound + 1e-6, patients)), False
-    return patients, False
+MAX_VARIABLES = 8_000_000
+"""These take about 1 GB."""
+LEAVES, ARRIVES = LONGEST_CYCLE, LONGEST_CYCLE + 1
+"""The places of a variable's flow rows among its `entries`."""
 
 
-def _links(
-    source: NDArray[np.int32],
-    target: NDArray[np.int32],
-    usable: NDArray[np.bool_],
-    tips: NDArray[np.int32],
-    most: int,
-) -> tuple[Ints, Ints] | None:
-    """Each arc with each number of links that a chain can reach it with; None if too many."""
-    arcs, links_left = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-    for left in range(int(tips.max(initial=0)), 0, -1):
-        gives = tips == left
-        gives[target[arcs[-1]]] = True
-        arcs.append(np.flatnonzero(usable & gives[source]))
-        links_left.append(np.full(len(arcs[-1]), left))
-        most -= len(arcs[-1])
-        if most < 0:
+class Program(NamedTuple):
+    nodes: int
+    rows: int
+    """The nodes' and then the flows'."""
+    entries: Indices
+    """Each variable's four nodes' rows, the flow that it leaves and that it arrives at, or −1."""
+    worth: Floats
+    """Divided by `scale`."""
+    choice: Ints
+    """Its index among the problem's columns and then its links. A chain's are in order."""
+    scale: float
+    """A power of two, which no variable is worth more than."""
+    step: float
+    """What every worth is exactly a multiple of, or 0."""
+
+    def rounded_down(self, bound: float) -> float:
+        return math.floor((bound + 1e-6) / self.step) * self.step if self.step else bound
+
+    def variables_of(self, choices: Ints) -> Ints:
+        """Those of a packing whose chains are in order."""
+        candidates = np.flatnonzero(np.isin(self.choice, choices))
+        chosen, arrived = [], {-1}
+        for variable in candidates.tolist():
+            if self.entries[variable, LEAVES] in arrived:
+                chosen.append(variable)
+                arrived.add(self.entries[variable, ARRIVES])
+        return np.array(chosen, np.int64)
+
+
+def program_of(problem: PackingProblem) -> Program | None:
+    """None if it is too large."""
+    nodes, states, columns = len(problem.gifts), len(problem.state_node), len(problem.worth)
+    (leaves, reaches), (donor, patient) = (
+        problem.link_ends.T,
+        problem.state_node[problem.link_ends].T,
+    )
+    gifts = np.minimum(np.pad(problem.gifts, (0, states - nodes)), nodes)
+    usable = (gifts[patient] == 0) & (donor != patient)
+    entries = [np.pad(problem.members, ((0, 0), (0, 2)), constant_values=-1)]
+    choices, flow, rows, count = [np.arange(columns)], np.full(states, -1), nodes, columns
+    for links_left in range(int(gifts.max(initial=0)), 0, -1):
+        links = np.flatnonzero(usable & ((flow >= 0) | (gifts == links_left))[leaves])
+        if (count := count + len(links)) > MAX_VARIABLES:
             break
-    return None if most < 0 else (np.concatenate(arcs), np.concatenate(links_left))
+        layer = np.full((len(links), ARRIVES + 1), -1, np.int32)
+        layer[:, 0], layer[:, LEAVES] = patient[links], flow[leaves[links]]
+        layer[:, 1] = np.where(layer[:, LEAVES] < 0, donor[links], -1)
+        flow.fill(-1)
+        if links_left > 1:
+            reached = np.flatnonzero(np.bincount(reaches[links]))
+            flow[reached], rows = rows + np.arange(len(reached)), rows + len(reached)
+        layer[:, ARRIVES] = flow[reaches[links]]
+        entries.append(layer)
+        choices.append(columns + links)
+    if count > MAX_VARIABLES:
+        return None
+    choice = np.concatenate(choices)
+    worth = np.concatenate([problem.worth, problem.link_worth])[choice]
+    scale = math.ldexp(1.0, math.frexp(worth.max(initial=0))[1])
+    # No chain can make up for a loss of more than this, and HiGHS takes no huge numbers.
+    worth = np.maximum(worth, -nodes * scale) / scale
+    units = worth / FINEST_STEP
+    step = np.gcd.reduce(units.astype(np.int64)) * FINEST_STEP if (units % 1 == 0).all() else 0.0
+    return Program(nodes, rows, np.concatenate(entries), worth, choice, scale, float(step))
+
+
+@kernel
+def _add_best_paths(entries: Indices, losses: Floats, before: Floats, after: Floats) -> None:
+    """To each link's loss, add the least of a path up to it, and the least of a path onward."""
+    for variable in range(len(losses) - 1, -1, -1):
+        leaves, arrives = entries[variable, LEAVES], entries[variable, ARRIVES]
+        if leaves >= 0:
+            after[leaves] = min(after[leaves], losses[variable] + after[arrives])
+    for variable in range(len(losses)):
+        leaves, arrives = entries[variable, LEAVES], entries[variable, ARRIVES]
+        so_far = before[leaves] + losses[variable]
+        losses[variable] = so_far + after[arrives]
+        if arrives >= 0:
+            before[arrives] = min(before[arrives], so_far)
+
+
+def losses_at(program: Program, prices: Floats) -> Floats:
+    """For each variable, the least that a column or whole chain with it costs above its worth.
+
+    If none is below 0, a packing's worth is at most the prices' sum less any one of its losses.
+    """
+    padded, losses = np.append(prices, 0), -program.worth
+    for place in range(LONGEST_CYCLE):
+        losses += padded[program.entries[:, place]]
+    before = np.append(np.full(program.rows, np.inf), 0)
+    _add_best_paths(program.entries, losses, before, np.zeros(program.rows + 1))
+    return losses
+
+
+def raised(program: Program, prices: Floats, losses: Floats) -> Floats:
+    """Prices at which no loss is below 0. The last of a first link's nodes is its tip."""
+    short = np.flatnonzero((losses < 0) & (program.entries[:, LEAVES] < 0))
+    members, rise = program.entries[short, :LONGEST_CYCLE], np.zeros(program.nodes)
+    last = members[np.arange(len(short)), (members >= 0).sum(axis=1) - 1]
+    np.maximum.at(rise, last, -losses[short])
+    return prices + rise
