@@ -25,7 +25,7 @@ extensions = [
 
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 4
-smartquotes = False  # they would turn a flag's two hyphens into a dash
+smartquotes_action = "D"  # dashes alone, as between a parameter and its meaning
 lexers["csv"] = TextLexer()
 
 default_role = "code"  # so `this` means in a docstring what it means in Markdown

@@ -15,8 +15,9 @@ from qc_gym.evaluation.plugins import entry_points, load_entry_point
 PACKAGES = ("qc_gym", "baselines", "baselines.exact", "agents")
 
 INTERNAL = {
-    "Instance": "altruist scenario_salt",
-    "Pool": "patience scenario_salt start with_patience",
+    "AnyInstance": "scenario_salt",
+    "Instance": "altruist",
+    "Pool": "patience start with_patience",
     "Programme": "busiest ends labels probability room schedule weight with_patience",
     "Environment": "auto_pendant problem residual room seed_and_episode source",
     "Family": "draw draw_arcs draw_people recipe room",

@@ -1,17 +1,21 @@
 """Write the reference's pages into `docs/reference`, from docstrings and the flags' help."""
 
+import ast
 import inspect
 import re
 import shutil
+import textwrap
 from pathlib import Path
 from typing import Any
 
+from gymnasium.vector import VectorEnv
 from sphinx.application import Sphinx
 
 import qc_gym
 from docs.site import public
 from docs.site.contents import toctree
 
+_COLON = "\N{MODIFIER LETTER COLON}"
 _ARRAY = re.compile(r"~?numpy\.ndarray\[tuple\[.*?\], ~?numpy\.dtype\[(?:~?numpy\.)?(.*?)\]\]")
 
 
@@ -47,9 +51,10 @@ def _module_pages() -> dict[str, str]:
 
 def _environments_page() -> str:
     text = _title("Environment classes", "=")
-    for made, ids in public.environments().items():
+    for made, ids in sorted(public.environments().items(), key=lambda each: -len(each[1])):
+        maker = "gym.make_vec" if issubclass(made, VectorEnv) else "gym.make"
         text += _title(made.__name__, "-")
-        text += f"The class behind {', '.join(f'`{each}`' for each in ids)}.\n\n"
+        text += f"What `{maker}` gives for {', '.join(f'`{each}`' for each in ids)}.\n\n"
         module = "qc_gym" if made.__name__ in qc_gym.__all__ else made.__module__
         text += _entry(f"{module}.{made.__name__}", made)
     return text
@@ -57,13 +62,14 @@ def _environments_page() -> str:
 
 def _plain(text: str) -> str:
     """Help as it shows in a terminal, whatever Markdown would make of it."""
-    return re.sub(r"([*_<|\[])", r"\\\1", " ".join(text.split()))
+    text = re.sub(r"([*_<|\[])", r"\\\1", " ".join(text.split()))
+    return re.sub(r"(`.*?`)|(--[\w-]+)", lambda found: found[1] or f"`{found[2]}`", text)
 
 
 def _flag_row(flag: Any) -> str:
     value = "" if getattr(flag, "is_flag", False) else flag.metavar or flag.name.upper()
     names = flag.opts + flag.secondary_opts if flag.param_type_name == "option" else []
-    usage = " ".join([*names, value]).strip().replace("|", r"\|")
+    usage = f"{', '.join(names)} {value}".strip().replace("|", r"\|")
     unset = flag.default is None or flag.default is False or flag.default in ("", (), [])
     default = "" if unset else _plain(str(getattr(flag.default, "value", flag.default)))
     return f"| `{usage}` | {_plain(flag.help or '')} | {default} |\n"
@@ -73,7 +79,7 @@ def _commands_page() -> str:
     text = "# Commands\n\n`qc-gym COMMAND --help` prints the same.\n"
     for name, command in public.commands().items():
         text += f"\n## qc-gym {name}\n\n{_plain(command.help)}\n\n"
-        text += "| flag | meaning | default |\n|---|---|---|\n"
+        text += "| flag | meaning | default |\n|---|---|---|\n" * bool(command.params)
         text += "".join(_flag_row(flag) for flag in command.params if not flag.hidden)
     return text
 
@@ -98,20 +104,39 @@ def _write(app: Sphinx) -> None:
 
 def _short_types(text: str) -> str:
     """Arrays as the source writes them: `NDArray[int32]`."""
-    return _ARRAY.sub(r"NDArray[\1]", text)
+    return _ARRAY.sub(r"NDArray[\1]", text).replace("<factory>", "...")
 
 
-def _in_signature(app: Sphinx, *event: Any) -> tuple[str, ...]:
+def _in_signature(app: Sphinx, what: str, name: str, value: Any, *event: Any) -> tuple[Any, ...]:
+    """Types as the source names them, since an alias spelt out can fill several lines."""
     *_, parameters, returned = event
-    return tuple(text and _short_types(text) for text in (parameters, returned))
+    function = value.__init__ if what == "class" else getattr(value, "py_func", value)
+    try:
+        [source] = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+    except (OSError, TypeError, SyntaxError, ValueError):
+        source = None  # a property, or what a dataclass writes
+    if not isinstance(source, ast.FunctionDef):
+        return tuple(text and _short_types(text) for text in (parameters, returned))
+    for each in ast.walk(source.args):
+        if isinstance(each, ast.arg) and isinstance(each.annotation, ast.Constant):
+            each.annotation = ast.Name(str(each.annotation.value))  # without its quotes
+    written = re.sub(r"^(self|cls)\b(, )?", "", ast.unparse(source.args))
+    return f"({written})", returned and source.returns and ast.unparse(source.returns)
 
 
-def _in_attributes(app: Sphinx, *event: Any) -> None:
-    lines = event[-1]
-    lines[:] = [_short_types(line) if line.startswith(":vartype") else line for line in lines]
+def _hide_colons(app: Sphinx, what: str, *event: Any) -> None:
+    """Napoleon would take what comes before a property's first colon for its type."""
+    if what == "property":
+        event[-1][:] = [line.replace(":", _COLON) for line in event[-1]]
+
+
+def _after_napoleon(app: Sphinx, *event: Any) -> None:
+    lines = [line.replace(_COLON, ":") for line in event[-1]]
+    event[-1][:] = [_short_types(line) if line.startswith(":vartype") else line for line in lines]
 
 
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-signature", _in_signature)
-    app.connect("autodoc-process-docstring", _in_attributes, priority=600)  # after Napoleon
+    app.connect("autodoc-process-docstring", _hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", _after_napoleon, priority=600)
     app.connect("builder-inited", _write)
