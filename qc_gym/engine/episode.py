@@ -100,9 +100,11 @@ class Episodes:
     def why_masked(instance: Any, action: int) -> str:
         return f"action {action} is masked"
 
-    def reset(self, seed: int, first: int) -> None:
-        """Start the harness's episodes `first`, `first + 1`, … for this seed."""
+    def reset(self, seed: int, first: int, exists: NDArray[np.bool_] | None = None) -> None:
+        """Start the harness's episodes `first`, `first + 1`, … for this seed, or on `exists`."""
         self._begin(seed, first)
+        if exists is not None:
+            self.scenarios.exists[:, : exists.shape[-1]] = exists
         rows = self.unfinished()
         self._query_for_policy(rows)
         if self.opening is not None:
@@ -147,9 +149,11 @@ class Episode:
         self._batch, self.instance = episodes, episodes.instance
         self._only_row = np.zeros(1, np.int64)
 
-    def reset(self, seed: int = 0, episode: int = 0) -> None:
+    def reset(
+        self, seed: int = 0, episode: int = 0, exists: NDArray[np.bool_] | None = None
+    ) -> None:
         """Undo every query, and draw the scenario that the harness uses for this episode."""
-        self._batch.reset(seed, episode)
+        self._batch.reset(seed, episode, exists)
 
     def query(self, action: Any, exists: Any = None) -> bool:
         """Make a legal query, and return whether it passed.

@@ -72,12 +72,15 @@ def _rollout(rules: Rules, start: Any, choose: Any) -> Any:
         choices: Key,
         first: int,
         opening: int,
+        given: NDArray[np.bool_],
         tallies: Any,
     ) -> tuple[int, int]:
         """Play episodes, and return how many finished and the last action chosen."""
         action = -1
         for episode in range(len(tallies)):
             begin(residual, scenario, bits(scenarios, first + episode))
+            for edge in range(given.shape[1]):
+                scenario.exists[edge] = given[episode, edge]
             if is_legal(residual, opening):
                 make_query(residual, opening, scenario.exists)
             start(residual, memory, bits(choices, first + episode))
@@ -105,12 +108,18 @@ class Rollouts:
             policy_stream(seed, instance),
         )
 
-    def play(self, episodes: range, opening: int = -1) -> NDArray[np.float64]:
-        """The episodes' `Rules.outcomes`. The action `opening`, if any, goes first."""
+    def play(
+        self, episodes: range, opening: int = -1, exists: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.float64]:
+        """The episodes' `Rules.outcomes`. The action `opening`, if any, goes first.
+
+        `exists` has a row for each episode, if their scenarios are not the instance's own.
+        """
+        given = np.zeros((len(episodes), 0), np.bool_) if exists is None else exists
         policy, residual = self._policy, self._residual
         tallies = np.zeros(len(episodes), residual.tally.dtype)
         finished, action = _rollout(policy.rules, policy.start, policy.choose)(
-            residual, *self._arguments, episodes.start, opening, tallies
+            residual, *self._arguments, episodes.start, opening, given, tallies
         )
         if finished < len(episodes):
             raise PolicyError(

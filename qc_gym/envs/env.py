@@ -1,16 +1,24 @@
 """The one Gymnasium environment, for any problem."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import IllegalQuery, as_action
-from qc_gym.envs.simulation import Simulation
+from qc_gym.envs.layers import time_limit_over
+from qc_gym.envs.simulation import NEVER, Simulation, Staged
 from qc_gym.envs.source import Source
 from qc_gym.envs.viewer import RENDER_MODES, Picture, Viewer
 from qc_gym.policy import Observation
+
+
+class Cue(Protocol):
+    """Set by the harness while it plays an environment through a user's own `reset`."""
+
+    def __call__(self, seed: int | None, options: Any) -> tuple[int | None, Staged | None]:
+        """The seed that a reset takes, and the harness's episode that it begins, if any."""
 
 
 class Environment(gym.Env[Observation, Any]):
@@ -19,6 +27,7 @@ class Environment(gym.Env[Observation, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     simulation: ClassVar[type[Simulation]]
     picture: ClassVar[Picture] = Picture()
+    cue: Cue | None = None
 
     def __init__(self, instance: Any = None, render_mode: str | None = None, **options: Any):
         self._viewer = Viewer(render_mode)
@@ -66,6 +75,11 @@ class Environment(gym.Env[Observation, Any]):
         return bool(self._simulator.rules["auto_pendant"][0])
 
     @property
+    def simulator(self) -> Simulation:
+        """The batch of one that it steps."""
+        return self._simulator
+
+    @property
     def residual(self) -> Any:
         return self._simulator.residual(0)
 
@@ -86,13 +100,18 @@ class Environment(gym.Env[Observation, Any]):
         Returns:
             The first observation, and `info`.
         """
+        seed, staged = self.cue(seed, options) if self.cue else (seed, None)
         super().reset(seed=seed)
         if seed is not None:
             self._simulator.seed(0, seed)
         elif self._simulator.seeds[0] is None or self._np_random is not self._drawn_by:
             self._simulator.seed(0, int(self.np_random.integers(2**63)))
         self._drawn_by = self.np_random
-        self._simulator.begin([0], options)
+        self._simulator.rules["time_limit"] = time_limit_over(self) or NEVER
+        if staged:
+            self._simulator.begin_staged(staged, options)
+        else:
+            self._simulator.begin([0], options)
         self._instance = None
         self.resets += 1
         self._connect()
@@ -129,11 +148,30 @@ class Environment(gym.Env[Observation, Any]):
         info = {"invalid_action": invalid}
         if invalid and not simulator.told_of_invalid:
             simulator.notice_invalid()
-        if terminated:
-            info |= {key: each.item() for key, each in simulator.closing_info().items()}
+        if terminated or truncated:
+            info |= self.closing_info()
         if self.render_mode == "human":
             self.render()
         return self.observation(), reward, terminated, truncated, info
+
+    def closing_info(self) -> dict[str, Any]:
+        """What the last step's `info` holds: the matches so far, and the clairvoyant's value.
+
+        A wrapper that ends an episode by itself can add this to its own `info`.
+
+        Returns:
+            The same keys as at the end of any episode.
+
+        Example:
+            >>> env = gym.make("qc_gym/Complete-v0", nodes=4, p=(1, 1)).unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> _ = env.step(0)
+            >>> env.closing_info()
+            {'matching_size': 1, 'max_matching_size': 2}
+        """
+        self._require_reset()
+        self._simulator.settle(0)
+        return {key: each.item() for key, each in self._simulator.closing_info().items()}
 
     def observation(self) -> Observation:
         """The present observation, in fresh arrays."""

@@ -64,7 +64,12 @@ def _advance(dynamics: Rules) -> Any:
             else:
                 signals.invalid[index] = actions_left(residual) > 0
             count_step(clock, rules, signals, index, actions_left(residual) == 0)
-            clock.consult = passed if rules.regret else signals.terminated[index]
+            cut_short = signals.truncated[index] and not signals.terminated[index]
+            if rules.regret and cut_short:  # what was left is lost
+                signals.reward[index] -= clock.best_left
+                clock.best_left = 0.0
+            else:
+                clock.consult = passed if rules.regret else signals.terminated[index] or cut_short
             wanted |= clock.consult
         return wanted
 
@@ -115,6 +120,13 @@ class GeneralSimulation(Simulation):
             "value": self.batch.residual.tally["value"][:, 0],
             "max_value": self.batch.clock["bound"],
         }
+
+    def _settle(self, row: int) -> None:
+        if not self.rules["regret"][0]:
+            self._bound_episode(row)
+
+    def clairvoyant(self, row: int) -> tuple[float, bool]:
+        return self.batch.clock["bound"][row], self.batch.clock["proven"][row]
 
     def _step_and_consult(self, handle: Any, stepping: bool) -> tuple[Any, ...]:
         wanted, reward, *flags = self._step(handle, stepping)

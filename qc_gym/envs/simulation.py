@@ -1,7 +1,7 @@
 """A batch of environments of any problem: the options, the seeds and the checks they share."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -24,6 +24,14 @@ NEVER = 2**62
 _ENOUGH_STEPS = 20  # the environment checkers take ten random ones
 
 
+class Staged(NamedTuple):
+    """One of the harness's episodes."""
+
+    instance: AnyInstance
+    seed: int
+    episode: int
+
+
 class Simulation:
     """`count` environments. A problem's subclass builds the `batch`, and begins its episodes."""
 
@@ -36,6 +44,7 @@ class Simulation:
     after_end = stepping.LOADED
     """How a row begins its next episode, where the vector form resets it."""
     told_of_invalid = False
+    _staging = False
     batch: Any
     observation_space: Any
 
@@ -99,6 +108,27 @@ class Simulation:
         """What `info` holds at an episode's end, with an entry for each row."""
         raise NotImplementedError
 
+    def _settle(self, row: int) -> None:
+        """Make the row's closing info, as its last step does."""
+        raise NotImplementedError
+
+    def settle(self, row: int) -> None:
+        """Make the row's closing info, unless its last step has."""
+        signals = self.batch.signals
+        over = signals.terminated[row] or signals.truncated[row]
+        if not (over and self.batch.clock["steps"][row]):
+            self._settle(row)
+
+    def clairvoyant(self, row: int) -> tuple[float, bool]:
+        """Its value in a settled row, and whether that is proven."""
+        raise NotImplementedError
+
+    @property
+    def changed_rules(self) -> list[str]:
+        """The options under which a return may not be the value of a whole episode."""
+        limit, regret = self.rules[["step_limit", "regret"]][0].item()
+        return [f"step_limit={limit}"] * (limit < 2 * self.capacity) + ["reward=regret"] * regret
+
     def _new_signals(self) -> Signals:
         kinds = (np.int64, np.int64, np.float64, *[np.bool_] * 4)
         return Signals(*(np.zeros(self.count, kind) for kind in kinds))
@@ -141,13 +171,24 @@ class Simulation:
         instance = graphs(function_seed(*self._due(row))) if callable(graphs) else graphs
         if self.loaded[row] is not instance and instance.num_actions <= self.capacity:
             self._check(instance)
-        if not replayed:
+        if not (replayed or self._staging):
             refuse_peeking("an environment", instance, *self._due(row))
         return instance
 
     def begin(self, rows: Any, options: dict[str, Any] | None = None) -> None:
         """Begin the next episode of each of these rows, leaving the others as they are."""
         raise NotImplementedError
+
+    def begin_staged(self, staged: Staged, options: dict[str, Any] | None) -> None:
+        """Begin that episode in the first row. Later ones follow the row's own seed again."""
+        if staged.instance is not self.source.graphs:
+            options = {"instance": staged.instance} | (options or {})
+        own, self.seeds[0], self._staging = self.seeds[0], staged.seed, True
+        self.batch.clock["episode"][0] = staged.episode
+        try:
+            self.begin([0], options)
+        finally:
+            self.seeds[0], self._staging, self.batch.clock["episode"][0] = own, False, 1
 
     def seed(self, row: int, seed: int) -> None:
         self.seeds[row] = whole_number("seed", seed, 0)

@@ -218,7 +218,7 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         """These rows' `info`, in Gymnasium's layout: each key has a mask under `_key`."""
         batch = self._simulator.batch
         info = {"invalid_action": batch.signals.invalid & rows, "_invalid_action": rows.copy()}
-        ended = batch.signals.terminated & rows
+        ended = (batch.signals.terminated | batch.signals.truncated) & rows
         if np.count_nonzero(ended):
             for key, values in self._simulator.closing_info().items():
                 info[key], info[f"_{key}"] = values * ended, ended.copy()

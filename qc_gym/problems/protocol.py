@@ -130,6 +130,10 @@ class Problem(Generic[Own]):
         """The policy under `auto_pendant`, where that is not refused."""
         raise NotImplementedError
 
+    def believing(self, instance: Own, probability: Floats) -> Own:
+        """The instance as a policy sees it who believes these probabilities."""
+        return instance.replace(probability=probability)
+
     def observed(self, observation: Observation) -> Observed:
         raise InputError(f"the state of {self.title} cannot be rebuilt from an observation")
 

@@ -50,6 +50,9 @@ class TwoWay(Problem[Instance]):
     def scenarios(self, instance: Instance, seed: int, episodes: range) -> Any:
         return draw_scenarios(instance, seed, episodes)
 
+    def believing(self, instance: Instance, probability: Floats) -> Instance:
+        return instance.replace(probability=probability, pra_spread=0)
+
     def remainder(self, episode: Episode) -> tuple[Instance, Actions]:
         whole: Any = episode.instance
         edges = np.flatnonzero(episode.status() == Status.OPEN)

@@ -17,12 +17,12 @@ from qc_gym.formats.inputs import as_instance
 from qc_gym.generators.drawing import drawn_instance
 from qc_gym.generators.families import Forest, Generator
 from qc_gym.instances.graph import Instance
-from qc_gym.problems.two_way.clairvoyant import best_value, best_value_left, new_clairvoyant, reveal
+from qc_gym.problems.two_way.clairvoyant import best_value_left, new_clairvoyant
 from qc_gym.problems.two_way.episodes import GraphEpisodes
 from qc_gym.problems.two_way.pendants import new_pendants, refuse_auto_pendant
 from qc_gym.problems.two_way.residual import load, new_residual, restart
 from qc_gym.problems.two_way.screen import new_screen, observation_space
-from qc_gym.problems.two_way.stepping import CLOCK, GraphRows, advance
+from qc_gym.problems.two_way.stepping import CLOCK, GraphRows, advance, consult_clairvoyant
 
 
 class GraphSimulation(Simulation):
@@ -53,6 +53,15 @@ class GraphSimulation(Simulation):
         measures = ("size", "weight") if self.source.weights else ("size",)
         keys = (f"{whose}matching_{each}" for each in measures for whose in ("", "max_"))
         return {key: self.batch.clock[key] for key in keys}
+
+    def _settle(self, row: int) -> None:
+        tally, clock = self.batch.residual.tally[row, 0], self.batch.clock[row]
+        clock["matching_size"], clock["matching_weight"] = tally["matches"], tally["value"]
+        if not self.rules["regret"][0]:
+            consult_clairvoyant(self.handle, row)
+
+    def clairvoyant(self, row: int) -> tuple[float, bool]:
+        return self.batch.clock["max_matching_weight"][row], True
 
     def _new_batch(self, nodes: int) -> GraphRows:
         sizes, count = (nodes, self.capacity), self.count
@@ -91,10 +100,9 @@ class GraphSimulation(Simulation):
         hidden = np.setdiff1d(np.arange(tally["edges"]), residual.queried[: tally["queries"]])
         exists[hidden] = random.random(len(hidden)) < chance[hidden]
         if batch.rules["regret"][0]:
-            clock, clairvoyant = batch.clock[row], view(batch.clairvoyant, row)
-            clock["max_matching_size"] = size = reveal(residual, exists, clairvoyant)
-            clock["max_matching_weight"] = best_value(residual, clairvoyant, size)
-            clock["paid"] = tally["value"] + best_value_left(residual, clairvoyant)
+            consult_clairvoyant(self.handle, row)
+            left = best_value_left(residual, view(batch.clairvoyant, row))
+            batch.clock["paid"][row] = tally["value"] + left
 
     def begin(self, rows: Any, options: dict[str, Any] | None = None) -> None:
         instance, scenario = self._replay(options or {})

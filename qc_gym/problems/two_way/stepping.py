@@ -106,13 +106,13 @@ def _step(batch: GraphRows, index: int) -> None:
         if rules.auto_pendant:
             play_pendants(residual, scenario.exists, row(batch.pendants, index))
         show_changes(residual, row(batch.screen, index), removed_before)
-    if not signals.invalid[index]:
+    count_step(clock, rules, signals, index, edges_left(residual) == 0)
+    if signals.truncated[index] or not signals.invalid[index]:
         earned = tally.value
-        if rules.regret:
+        if rules.regret and not signals.truncated[index]:
             earned += best_value_left(residual, row(batch.clairvoyant, index))
         signals.reward[index], clock.paid = earned - clock.paid, earned
-    count_step(clock, rules, signals, index, edges_left(residual) == 0)
-    if signals.terminated[index]:
+    if signals.terminated[index] or signals.truncated[index]:
         clock.matching_size, clock.matching_weight = tally.matches, tally.value
         if not rules.regret:
             _consult_clairvoyant(batch, index)
@@ -141,3 +141,8 @@ def advance(handle: Any, stepping: bool) -> tuple[bool, float, bool, bool, bool]
     succeeded = _advance(batch, stepping)
     first = batch.signals
     return succeeded, first.reward[0], first.terminated[0], first.truncated[0], first.invalid[0]
+
+
+@compiled
+def consult_clairvoyant(handle: Any, index: int) -> None:
+    _consult_clairvoyant(handle.batch, index)
