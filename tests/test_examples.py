@@ -31,3 +31,17 @@ def test_the_ten_line_policy_is_one_flag_away():
     assert len((EXAMPLES / "my_policy.py").read_text().splitlines()) == 10
     result = qc_gym.evaluate("kidney-30", [name, "maxP"], 5, workers=1)
     assert result.compare(name, "maxP")["interval"][0] > 0
+
+
+@pytest.mark.parametrize(
+    ("script", "heading"),
+    [
+        ("query_cost.py", "QueryCost"),
+        ("budget.py", "Budget"),
+        ("withdrawals.py", "Withdrawals"),
+        ("wrong_beliefs.py", "believed: reversed_chances"),
+    ],
+)
+def test_a_table_names_the_rules_that_were_changed(script, heading, capsys):
+    runpy.run_path(str(EXAMPLES / script), run_name="__main__")
+    assert heading in capsys.readouterr().out

@@ -9,6 +9,7 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import InputError
 from qc_gym.evaluation.instances import make_env, parse_env
+from qc_gym.evaluation.own_rules import differences
 from qc_gym.instances.room import Room
 from qc_gym.problems.registry import problem_of
 
@@ -54,6 +55,8 @@ class Task:
         members += [(problem_of(each).env_id, {"instance": each}) for each in instances]
         self.name = ", ".join([*envs, *(instance.name for instance in instances)])
         self._envs: list[Any] = [make_env(name, options) for name, options in members]
+        for changes in filter(None, map(differences, self._envs)):
+            raise InputError(f"{self.name}: training would lose what {changes[0]} changes")
         for env in self._envs:
             if suite := getattr(env.source.graphs, "suite", None):
                 raise InputError(f"{suite} is a suite, and suites are kept for scoring alone")

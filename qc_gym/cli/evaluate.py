@@ -33,8 +33,9 @@ def evaluate(
         str | None,
         typer.Option(
             metavar="ID",
-            help="Draw from this environment, module:Id-v0 or file.py:function of a seed. Options"
-            " may follow, as in 'Kidney-v0 pairs=50'.",
+            help="Play this environment: an id, module:Id-v0, or a file.py:function that makes an"
+            " environment or draws an instance from a seed. Options may follow, as in"
+            " 'Kidney-v0 pairs=50'.",
         ),
     ] = None,
     instances: Annotated[
@@ -75,6 +76,14 @@ def evaluate(
             "--auto-pendant", help="Query, for every policy, any edge that is a node's last."
         ),
     ] = False,
+    believed: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P",
+            help="Show policies wrong probabilities: one number such as 0.5, the true ones with"
+            " noise=0.2, or those that file.py:function gives for an instance.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     patience: options.PatienceFlag = None,
     pra_spread: options.PraSpread = None,
@@ -103,6 +112,10 @@ def evaluate(
             found = find_instances(
                 make_env(*parse_env(env)), instances, whole_number("seed", seed, 0)
             )
+        if found.own and (patience, pra_spread) != (None, None):
+            raise InputError(
+                "under rules of your own, give patience or pra_spread to the environment"
+            )
     elif instances is not None:
         raise InputError("--instances is how many to draw, so it goes with --env")
     else:
@@ -117,7 +130,7 @@ def evaluate(
         policy = [*(policy or harness.default_policies(graphs, frozen_suite)), compare]
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
         result = harness.evaluate(
-            frozen_suite or graphs,
+            found.own.env if found.own else frozen_suite or graphs,
             policy or None,
             episodes,
             seed,
@@ -128,6 +141,8 @@ def evaluate(
             progress=True,
             network=network,
             auto_pendant=auto_pendant or found.auto_pendant,
+            instances=instances if found.own else None,
+            believed=believed,
         )
     if as_json:
         options.print_json(result.to_dict())

@@ -44,11 +44,11 @@ class Environment(gym.Env[Observation, Any]):
 
     def _connect(self) -> None:
         """Keep views of the arrays that every step needs."""
-        self._shown = [(key, array[0]) for key, array in self._simulator.screen.items()]
+        self.shown = [(key, array[0]) for key, array in self._simulator.screen.items()]
         self._action = self._simulator.batch.signals.action
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: part for key, part in vars(self).items() if key not in ("_shown", "_action")}
+        return {key: part for key, part in vars(self).items() if key not in ("shown", "_action")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_drawn_by": state.get("_np_random")} | state)
@@ -175,7 +175,7 @@ class Environment(gym.Env[Observation, Any]):
 
     def observation(self) -> Observation:
         """The present observation, in fresh arrays."""
-        return {key: array.copy() for key, array in self._shown}
+        return {key: array.copy() for key, array in self.shown}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal, as booleans. `MaskablePPO` calls this."""

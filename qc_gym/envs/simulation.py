@@ -104,6 +104,10 @@ class Simulation:
         """Raise if the instance does not fit the batch's arrays."""
         raise NotImplementedError
 
+    def has_room(self, drawn: Any) -> bool:
+        """Whether a reset plays a draw of this size, and does not draw again."""
+        return drawn.num_actions <= self.capacity
+
     def closing_info(self) -> dict[str, NDArray[Any]]:
         """What `info` holds at an episode's end, with an entry for each row."""
         raise NotImplementedError

@@ -9,6 +9,7 @@ import numpy as np
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.evaluation.chunks import Layout
+from qc_gym.evaluation.own_rules import MEASURES, OwnRules, differences
 from qc_gym.evaluation.statistics import Estimates, Moments
 from qc_gym.problems.protocol import Bounds, Document
 from qc_gym.problems.registry import problem_of
@@ -47,22 +48,24 @@ class Findings:
         return Estimates(np.concatenate(means), np.concatenate(variances), freedom)
 
 
-def describe(findings: Sequence[Findings], names: Sequence[str], optimal: str | None) -> Document:
+def describe(
+    findings: Sequence[Findings], names: Sequence[str], optimal: str | None, own_rules: bool = False
+) -> Document:
     """The `instances` and the summaries across them. `optimal` names the policy that gave OPT."""
     problem = problem_of(*(each.instance for each in findings))
-    layout = Layout(len(names), problem)
+    layout, more = Layout(len(names), problem, own_rules), MEASURES * own_rules
     estimates = [each.estimates(layout) for each in findings]
     further = list(findings[0].further_bounds)
     instances: list[Document] = []
     exact: list[dict[str, float]] = []
     for found, own in zip(findings, estimates, strict=True):
         instance = found.instance
-        block = _block(own, layout, names, optimal, further, problem.measures(instance))
+        block = _block(own, layout, names, optimal, further, problem.measures(instance) + more)
         counts = {
-            key: round(found.milestones[-1].total[layout.count(key)])
-            for key in problem.bound_counts
+            key: round(found.milestones[-1].total[layout.count(key)]) for key in layout.counts
         }
-        exact.append(problem.best_possible(instance) | counts)
+        # What a user's rules leave possible is unknown.
+        exact.append(counts if own_rules else problem.best_possible(instance) | counts)
         block["bounds"] |= exact[-1]
         instances.append(
             {"name": instance.name, **problem.describe(instance)}
@@ -70,10 +73,10 @@ def describe(findings: Sequence[Findings], names: Sequence[str], optimal: str | 
             | block
             | {"convergence": [_milestone(each, names) for each in found.milestones]}
         )
-    measures = min((problem.measures(each.instance) for each in findings), key=len)
+    measures = min((problem.measures(each.instance) for each in findings), key=len) + more
     summary = _block(Estimates.across(estimates), layout, names, optimal, further, measures)
     summary["bounds"] |= {key: sum(each[key] for each in exact) for key in exact[0]}
-    if len(exact) > 1:
+    if len(exact) > 1 and not own_rules:
         summary["bounds"]["max_matching"] /= len(exact)
     return {
         "problem": problem.name,
@@ -83,6 +86,43 @@ def describe(findings: Sequence[Findings], names: Sequence[str], optimal: str | 
         "summary_bounds": summary["bounds"],
         "summary_comparisons": summary["comparisons"],
     }
+
+
+def describe_own(
+    findings: Sequence[Findings],
+    names: Sequence[str],
+    own: OwnRules,
+    samples: Sequence[AnyInstance],
+    seed: int,
+) -> Document:
+    """The same under a user's rules. Nothing is set against E[μ] unless that bounds the return."""
+    document, problem = describe(findings, names, None, own_rules=True), problem_of(*samples)
+    instances, unit = document["instances"], problem.unit(samples)
+    bounded = not document["summary_bounds"]["apart"]
+    document["rules"] = {
+        "differences": differences(own.env),
+        "draws": own.draws,
+        "bounded": bounded,
+        "unit": unit,
+    }
+    document["unit"] = unit if bounded else "return"
+    for found, entry in zip(findings, instances, strict=True):
+        entry["first_seed"] = own.first_seed(found.instance, seed)
+    if own.draws:
+        spec, sizes = own.env.unwrapped.spec, [problem.describe(each) for each in samples]
+        varying = [key for key in sizes[0] if any(each[key] != sizes[0][key] for each in sizes)]
+        instances[0] |= dict.fromkeys([*varying, "sha256"])
+        instances[0]["name"] = spec.name if spec else type(own.env.unwrapped).__name__
+        instances[0]["variants"] = list(own.env.unwrapped.source.variants)
+    if not bounded:
+        for bounds in (document["summary_bounds"], *(each["bounds"] for each in instances)):
+            bounds["tightest"] = None
+        for policies in (document["summary"], *(each["policies"] for each in instances)):
+            for name, entry in policies.items():
+                policies[name] = {
+                    key: part for key, part in entry.items() if not key.startswith(("ratio", "gap"))
+                }
+    return document
 
 
 def _milestone(moments: Moments, names: Sequence[str]) -> Document:

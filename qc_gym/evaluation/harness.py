@@ -5,18 +5,21 @@ import os
 import platform
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from importlib import metadata
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
 from qc_gym.errors import InputError, note, whole_number
+from qc_gym.evaluation.beliefs import Believed, belief_name, believed_instances
 from qc_gym.evaluation.bounds import episodes_for
-from qc_gym.evaluation.chunks import Chunk, plan, play_chunk
-from qc_gym.evaluation.document import Findings, describe
+from qc_gym.evaluation.chunks import Case, Chunk, Run, plan
+from qc_gym.evaluation.document import Findings, describe, describe_own
 from qc_gym.evaluation.instances import Instances, find_instances
-from qc_gym.evaluation.journal import Journal, fingerprint
+from qc_gym.evaluation.journal import OPTIONAL, Journal, fingerprint, rules_fingerprint
 from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.recording import record_replay
 from qc_gym.evaluation.registry import NetworkLike, Policies, listed, refuse_unused
 from qc_gym.evaluation.result import FORMAT, Result
 from qc_gym.evaluation.runners import available_cores, connected, run_chunks
@@ -29,7 +32,6 @@ if TYPE_CHECKING:
 
 DEFAULT_EPISODES = 1000
 MAX_EPISODES = 10**12
-MOST_REPLAYED_EDGES = 20_000
 
 
 def evaluate(
@@ -46,12 +48,15 @@ def evaluate(
     network: NetworkLike | Sequence[NetworkLike] | None = None,
     instances: int | None = None,
     auto_pendant: bool | None = None,
+    believed: Believed | None = None,
 ) -> Result:
     """Estimate each policy's value against the clairvoyant bound, on common scenarios.
 
     Args:
         instance: an Instance, a Pool, a path or a networkx graph; a list of those; a suite's
-            name; or a generator, a function of a seed or an environment's id to draw from.
+            name; or a generator, a function of a seed or an environment's id to draw from. An
+            environment with wrappers, or with rules of your own, is played through its own `reset`
+            and `step`, and a policy's value is its mean return.
         policies: policies or their names, or a mapping to them from the names to show. By
             default, the paper's eight and those that suit the instances; on pools, their six.
         episodes: for each instance; 1,000 by default.
@@ -64,9 +69,12 @@ def evaluate(
         progress: show a bar on standard error.
         network: for a checkpoint of a network of your own, its class or "file.py:Net". With
             a list, each checkpoint takes the one that it was trained with.
-        instances: how many to draw, where they are drawn; 100 by default.
+        instances: how many to draw, where they are drawn; 100 by default. Under rules of your own,
+            the default is a new one in each episode.
         auto_pendant: query pendant edges for every policy, as the environment's option does. By
             default it is off, unless `instance` is an environment that has it on.
+        believed: the probabilities that policies are shown: one number, "noise=0.2", or a function
+            of the true instance. Scenarios and bounds stay the true instance's.
 
     Returns:
         The estimates, with their 95% intervals. Print it for the table.
@@ -81,45 +89,60 @@ def evaluate(
         True
     """
     seed = whole_number("seed", seed, 0)
-    graphs, suite_name, usual = find_instances(instance, instances, seed)
-    problem = problem_of(*graphs)
+    samples, suite_name, usual, own = find_instances(instance, instances, seed)
+    graphs, problem = samples[:1] if own and own.draws else samples, problem_of(*samples)
     auto_pendant = usual if auto_pendant is None else bool(auto_pendant)
+    if own:
+        own.refuse(auto_pendant != usual, precision is not None, believed is not None)
     if auto_pendant:
         for each in graphs:
             problem.refuse_auto_pendant(each)
     episodes = _episodes(graphs, episodes, precision)
+    if own and own.draws and instances is not None:
+        episodes *= whole_number("instances", instances, 1, 10**6)
     workers = available_cores() if workers is None else whole_number("workers", workers, 1, 4096)
-    policies = default_policies(graphs, suite_name) if policies is None else policies
+    policies = default_policies(samples, suite_name) if policies is None else policies
     secret = Secret(seed, episodes, frozenset(each.scenario_salt for each in graphs))
     findings = [Findings(each) for each in graphs]
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(kept(secret))  # from before any policy's code is run
         players = _players(policies, listed(network), auto_pendant, problem)
-        exact = next((player for player in players if player.optimum), None)
+        shown = () if believed is None else believed_instances(believed, graphs, seed)
+        run = Run(players, [Case(*each) for each in zip_longest(graphs, shown)], secret, own)
+        # A policy that is optimal for other rules or other probabilities does not give OPT.
+        exact = None if own or shown else next((each for each in players if each.optimum), None)
         client = stack.enter_context(connected(client))
         journal = None
         if out is not None:
-            request = _request(graphs, players, episodes, seed, auto_pendant)
-            journal = stack.enter_context(contextlib.closing(Journal(Path(out), request)))
+            journal = stack.enter_context(
+                contextlib.closing(Journal(Path(out), _request(run, auto_pendant)))
+            )
         for each in graphs:
             refuse_peeking("qc_gym.evaluate", each, seed, 0, but=secret)
+        if own:
+            own.check(players, graphs[0], seed)
         advance = stack.enter_context(progress_bar(episodes * len(graphs), progress))
-        played = _play(players, graphs, secret, workers, client, journal)
+        played = _play(run, workers, client, journal)
         for chunk, moments in stack.enter_context(contextlib.closing(played)):
             found = findings[chunk.instance]
             found.add(moments, episodes)
             advance(moments.size)
             if exact and exact.optimum and chunk.episodes.stop == episodes:
                 found.optimum = float(exact.optimum(found.instance))
-        replay = None if out is None else _replay(graphs[0], players, seed)
+        replay = None if out is None else record_replay(run)
 
-    further = problem.further_bounds(graphs, seed, episodes, workers)
-    for found, bounds in zip(findings, further, strict=True):
-        found.further_bounds = bounds
     document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
     names = [player.name for player in players]
-    document |= describe(findings, names, exact.name if exact else None)
+    if own:
+        document |= describe_own(findings, names, own, samples, seed)
+    else:
+        further = problem.further_bounds(graphs, seed, episodes, workers)
+        for found, bounds in zip(findings, further, strict=True):
+            found.further_bounds = bounds
+        document |= describe(findings, names, exact.name if exact else None)
+    if believed is not None:
+        document["believed"] = belief_name(believed)
     result = Result(document | {"auto_pendant": auto_pendant, "versions": _versions()}, replay)
     if out is not None:
         result.save(out)
@@ -172,27 +195,22 @@ def _episodes(instances: list[AnyInstance], episodes: int | None, precision: flo
 
 
 def _play(
-    players: list[Player],
-    instances: list[AnyInstance],
-    secret: Secret,
-    workers: int,
-    client: Any,
-    journal: Journal | None,
+    run: Run, workers: int, client: Any, journal: Journal | None
 ) -> Generator[tuple[Chunk, Moments], None, None]:
     """Every chunk with its moments, in order: first those that were saved, then the rest."""
-    seed, episodes = secret.seed, secret.episodes
+    instances, episodes = [case.instance for case in run.cases], run.secret.episodes
     chunks: Iterator[Chunk] = plan(instances, episodes)
     to_play = plan(instances, episodes)
     done = 0
     saved: Iterator[Moments] = journal.saved() if journal else iter(())
     for moments, chunk, _ in zip(saved, chunks, to_play, strict=False):
         if done == 0:
-            _check_repeatable(moments, play_chunk(players, instances[0], seed, chunk.episodes))
+            _check_repeatable(moments, run.play(chunk))
         done += moments.size
         yield chunk, moments
     if done:
         note(f"going on from the {done:,} episodes already saved")
-    results = run_chunks(players, instances, secret, to_play, workers, client)
+    results = run_chunks(run, to_play, workers, client)
     with contextlib.closing(results):
         for moments, chunk in zip(results, chunks, strict=True):
             if journal:
@@ -209,40 +227,19 @@ def _check_repeatable(saved: Moments, again: Moments) -> None:
         )
 
 
-def _request(
-    instances: list[AnyInstance],
-    players: list[Player],
-    episodes: int,
-    seed: int,
-    auto_pendant: bool,
-) -> dict[str, Any]:
-    return {
-        "seed": seed,
-        "episodes": episodes,
-        **({"auto_pendant": True} if auto_pendant else {}),
-        "instances": [instance.digest for instance in instances],
-        "policies": [[player.name, fingerprint(player)] for player in players],
+def _request(run: Run, auto_pendant: bool) -> dict[str, Any]:
+    request = {
+        "seed": run.secret.seed,
+        "episodes": run.secret.episodes,
+        "auto_pendant": auto_pendant,
+        "rules": run.own and rules_fingerprint(run.own.env),
+        "instances": [case.instance.digest for case in run.cases],
+        "believed": [case.believed.digest for case in run.cases if case.believed],
+        "policies": [[player.name, fingerprint(player)] for player in run.players],
     }
+    return {key: part for key, part in request.items() if part or key not in OPTIONAL}
 
 
 def _versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("qc-gym", "numba", "numpy", "scipy")}
     return packages | {"python": platform.python_version()}
-
-
-def _replay(instance: AnyInstance, players: list[Player], seed: int) -> dict[str, Any] | None:
-    """Episode 0, with the graph and its scenario, and each policy's queries in order."""
-    problem = problem_of(instance)
-    if instance.num_edges > MOST_REPLAYED_EDGES or (own := problem.record(instance)) is None:
-        return None
-    queries = {player.name: player.recorded(instance, seed).queries for player in players}
-    return {
-        "problem": problem.name,
-        "name": instance.name,
-        "labels": [str(label) for label in instance.labels],
-        "ends": instance.ends.tolist(),
-        "probability": instance.probability.tolist(),
-        **own,
-        "exists": problem.scenarios(instance, seed, range(1))[0].tolist(),
-        "queries": queries,
-    }

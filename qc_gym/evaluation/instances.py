@@ -1,6 +1,8 @@
 """Whatever a user may hand the harness or the trainer as instances: given, named or drawn."""
 
 import ast
+import inspect
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,8 +13,11 @@ import gymnasium as gym
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.envs.env import Environment
+from qc_gym.envs.layers import only_checks
 from qc_gym.envs.source import suite_named
+from qc_gym.envs.stepping import MAX_DRAWS
 from qc_gym.errors import InputError, note, unknown, whole_number
+from qc_gym.evaluation.own_rules import OwnRules, differences
 from qc_gym.evaluation.user_code import blamed_on, import_module, load_named, names_code
 from qc_gym.formats.inputs import InstanceLike, as_any_instance
 from qc_gym.generators.family import Family
@@ -25,7 +30,8 @@ Instances: TypeAlias = (
 
 DEFAULT_INSTANCES = 100
 _ID = re.compile(r"\S+-v\d+(\s|$)")
-_HARMLESS = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+_SAMPLES = 16
+_FEW_ACTIONS = 100
 
 
 class Found(NamedTuple):
@@ -33,6 +39,8 @@ class Found(NamedTuple):
     suite: str | None = None
     auto_pendant: bool = False
     """Whether they are an environment's that has it on."""
+    own: OwnRules | None = None
+    """If that environment differs from ours. Where it draws, the instances are only samples."""
 
 
 def find_instances(given: Any, count: int | None, seed: int) -> Found:
@@ -41,12 +49,7 @@ def find_instances(given: Any, count: int | None, seed: int) -> Found:
     if is_name and (_ID.match(given) or names_code(given.split(" ")[0])):
         given = make_env(*parse_env(given))
     if isinstance(given, gym.Env):
-        env = bare(given)
-        if env.source.given and type(env).reset is Environment.reset:
-            found = find_instances(list(env.source.given), count, seed)
-        else:
-            found = Found(_drawn(graphs_of(env), count, seed))
-        return found._replace(auto_pendant=env.auto_pendant)
+        return _of_environment(given, count, seed)
     if callable(given):
         return Found(_drawn(given, count, seed))
     if count is not None:
@@ -67,15 +70,70 @@ def find_instances(given: Any, count: int | None, seed: int) -> Found:
     return Found(instances)
 
 
-def _drawn(graphs: Callable[[int], Any], count: int | None, seed: int) -> list[AnyInstance]:
-    """From a stream of their own, so that training with the same seed meets other graphs."""
-    count = DEFAULT_INSTANCES if count is None else whole_number("instances", count, 1, 10**6)
-    keys = [root_key("evaluation's instance", seed, number) for number in range(count)]
-    if isinstance(graphs, Family):
-        drawn = [graphs.draw(key, f"{graphs.name}-{number}") for number, key in enumerate(keys)]
+def _of_environment(env: Any, count: int | None, seed: int) -> Found:
+    base = _base(env)
+    given, changed = base.source.given, bool(differences(env))
+    # Under a reset of the user's own, an environment may draw although its source does not.
+    draws = changed and (count is not None if given else count is None)
+    if draws:
+        instances = list(given) or _fitting(base, _SAMPLES, seed)
+    elif given:
+        instances = find_instances(list(given), count, seed).instances
     else:
+        instances = _drawn(base.source.graphs, count, seed, base)
+    if not (given or draws):
+        _note_skipped(instances, base.auto_pendant)
+    return Found(instances, None, base.auto_pendant, OwnRules(env, draws) if changed else None)
+
+
+def _note_skipped(instances: list[AnyInstance], auto_pendant: bool) -> None:
+    """Look at the smallest, for episodes that the environment itself would pass over."""
+    for instance in sorted(instances, key=lambda each: each.num_actions)[:_SAMPLES]:
+        if auto_pendant or instance.num_actions < _FEW_ACTIONS:
+            episodes = problem_of(instance).episodes(instance, 8, None, auto_pendant)
+            episodes.reset(~0, 0)
+            if len(episodes.unfinished()) < 8:
+                note(
+                    "some episodes leave a policy no move. They count here, but the environment"
+                    " draws again in their place, so a loop over it has another mean"
+                )
+                return
+
+
+def _draws(graphs: Callable[[int], Any], seed: int) -> Iterator[AnyInstance]:
+    """From a stream of their own, so that training with the same seed meets other graphs."""
+    for number in itertools.count():
+        key = root_key("evaluation's instance", seed, number)
+        if isinstance(graphs, Family):
+            yield graphs.draw(key, f"{graphs.name}-{number}")
+            continue
         with blamed_on(getattr(graphs, "__name__", "the function of a seed"), "could not draw"):
-            drawn = [as_any_instance(graphs(int(key) % 2**32)) for key in keys]
+            drawn = as_any_instance(graphs(int(key) % 2**32))
+        yield drawn
+
+
+def _fitting(env: Environment, count: int, seed: int) -> list[AnyInstance]:
+    """Without the draws that the environment passes over for their size."""
+    found: list[AnyInstance] = []
+    misses, graphs = 0, env.source.graphs
+    for instance in _draws(graphs, seed):  # type: ignore[arg-type]
+        if env.simulator.has_room(instance):
+            found.append(instance)
+            misses = 0
+        elif (misses := misses + 1) == MAX_DRAWS:
+            raise env.simulator.no_usable_draw()
+        if len(found) == count:
+            break
+    return found
+
+
+def _drawn(
+    graphs: Any, count: int | None, seed: int, env: Environment | None = None
+) -> list[AnyInstance]:
+    count = DEFAULT_INSTANCES if count is None else whole_number("instances", count, 1, 10**6)
+    drawn = (
+        _fitting(env, count, seed) if env else list(itertools.islice(_draws(graphs, seed), count))
+    )
     distinct = len({instance.digest for instance in drawn})
     if distinct < count:
         # Copies of an instance meet the same scenarios, and would pass for more evidence.
@@ -85,7 +143,10 @@ def _drawn(graphs: Callable[[int], Any], count: int | None, seed: int) -> list[A
 
 
 def parse_env(text: str) -> tuple[str, dict[str, Any]]:
-    """An id and its options, from such as "Kidney-v0 pairs=200", "my:Id-v0" or "my.py:function"."""
+    """What `make_env` takes, from such as "Kidney-v0 pairs=200", "my:Id-v0" or "my.py:function".
+
+    The function makes an environment, or draws an instance from a seed.
+    """
     name, *words = text.split() or [""]
     options = {}
     for word in words:
@@ -97,7 +158,10 @@ def parse_env(text: str) -> tuple[str, dict[str, Any]]:
         except (ValueError, SyntaxError):
             options[key] = value
     if names_code(name) and not _ID.match(name):
-        return _environment_for(name, options | {"instance": load_named(name)})
+        named = load_named(name)
+        if _made(name, named, options) is not None:
+            return name, options
+        return _environment_for(name, options | {"instance": named})
     module, _, name = name.rpartition(":")
     if module:
         with blamed_on(module):
@@ -121,39 +185,37 @@ def _environment_for(name: str, options: dict[str, Any]) -> tuple[str, dict[str,
     return problem_of(*samples).env_id, options
 
 
-def make_env(name: str, options: dict[str, Any]) -> Environment:
-    """The environment itself, with no wrapper."""
+def _made(name: str, maker: Any, options: dict[str, Any]) -> gym.Env | None:
+    """The environment that a user's function or class makes, if that is what it does."""
+    if isinstance(maker, gym.Env) and not options:
+        return maker
+    try:
+        inspect.signature(maker).bind(**options)
+    except (TypeError, ValueError):
+        return None
     with blamed_on(name, "could not be made"):
-        try:
-            return bare(gym.make(name, **options))
-        except InputError as error:
-            # Gymnasium wraps a TypeError in a list of all the options.
-            raise (error.__cause__ if isinstance(error, TypeError) else None) or error from None
+        return made if isinstance(made := maker(**options), gym.Env) else None
 
 
-def bare(env: Any) -> Environment:
-    """The environment under its wrappers. Only its graphs are used, so it must add nothing else."""
-    name = env.spec.id if env.spec else type(env).__name__
-    if not isinstance(env.unwrapped, Environment):
-        raise InputError(f"{name} is not a query-commit environment")
-    while env is not env.unwrapped and type(env) in _HARMLESS:
-        env = env.env
-    if type(env).step is not Environment.step:
-        raise InputError(
-            f"{name}: only an environment's graphs are played here, so what {type(env).__name__}"
-            " changes would be lost. Give an id without it"
-        )
+def make_env(name: str, options: dict[str, Any]) -> Any:
+    """The environment, with its wrappers, but for those that only check it."""
+    if names_code(name) and not _ID.match(name):
+        env = _made(name, load_named(name), options)
+    else:
+        with blamed_on(name, "could not be made"):
+            try:
+                env = gym.make(name, **options)
+            except InputError as error:
+                # Gymnasium wraps a TypeError in a list of all the options.
+                raise (error.__cause__ if isinstance(error, TypeError) else None) or error from None
+    while only_checks(env):
+        env = env.env  # type: ignore[union-attr]
+    _base(env)
     return env
 
 
-class _ByReset(NamedTuple):
-    env: Environment
-
-    def __call__(self, seed: int) -> AnyInstance:
-        self.env.reset(seed=2**61 + seed)
-        return self.env.instance
-
-
-def graphs_of(env: Environment) -> Any:
-    """The environment's graphs, as a generator or a function of a seed."""
-    return env.source.graphs if type(env).reset is Environment.reset else _ByReset(env)
+def _base(env: Any) -> Environment:
+    if not isinstance(env.unwrapped, Environment):
+        name = env.spec.id if env.spec else type(env).__name__
+        raise InputError(f"{name} is not a query-commit environment")
+    return env.unwrapped

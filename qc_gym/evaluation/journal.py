@@ -12,15 +12,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from qc_gym.envs.layers import only_checks, wrappers_of
 from qc_gym.errors import InputError
+from qc_gym.evaluation.own_rules import differences
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.plugins import is_ours
+from qc_gym.evaluation.sight import Tap
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.formats.atomic import write_whole
 
 FORMAT = 1
 """To be raised if the series, the chunks or any registered policy's queries change."""
-_OPTIONAL = {"auto_pendant"}
+OPTIONAL = {"auto_pendant", "believed", "rules"}
 
 
 def fingerprint(player: Player) -> str:
@@ -37,6 +40,27 @@ def fingerprint(player: Player) -> str:
             return digest.hexdigest()
     digest.update(repr(_settings(getattr(player.policy, "rebuild", player.policy), 3)).encode())
     return digest.hexdigest()
+
+
+def rules_fingerprint(env: Any) -> str:
+    """The same for an environment: each layer's code, and what it keeps of its arguments."""
+    parts: list[Any] = [differences(env), env.unwrapped.capacity]
+    for layer in (*wrappers_of(env), env.unwrapped):
+        if (
+            only_checks(layer)
+            or type(layer) is Tap
+            or type(layer).__module__.startswith("qc_gym.problems.")
+        ):
+            continue
+        if type(layer).__module__.startswith("gymnasium."):
+            parts.append(_settings(getattr(layer, "_saved_kwargs", None), 2))
+            continue
+        arguments = inspect.signature(type(layer)).parameters.keys() - {"env"}
+        kept = {key: part for key, part in vars(layer).items() if key.lstrip("_") in arguments}
+        parts.append(_settings(kept, 2))
+        with contextlib.suppress(OSError, TypeError):
+            parts.append(inspect.getsource(type(layer)))
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _settings(value: Any, depth: int) -> Any:
@@ -124,7 +148,7 @@ class Journal:
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(f"{manifest}: cannot be read: {error}") from None
         # A run that failed before its first chunk leaves the folder free for the corrected command.
-        if not has_results and earlier.keys() - _OPTIONAL == request.keys() - _OPTIONAL:
+        if not has_results and earlier.keys() - OPTIONAL == request.keys() - OPTIONAL:
             write_whole(manifest, json.dumps(request, indent=1))
         elif differing := [
             key for key in earlier | request if earlier.get(key) != request.get(key)

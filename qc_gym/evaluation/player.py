@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,18 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rollout import CompiledPolicy, Rollouts, policy_stream
 from qc_gym.engine.stream import Key, subkey
 from qc_gym.errors import InputError, PolicyError
+from qc_gym.evaluation.plugins import is_built_in
 from qc_gym.evaluation.randomness import seed_torch, seeded_globals, torch_generators
 from qc_gym.evaluation.registry import find_policy, listed, refuse_unused, registration
 from qc_gym.evaluation.user_code import describe_error, neighbour_files
-from qc_gym.policy import Observation
+from qc_gym.policy import Observation, Policy
 from qc_gym.problems.registry import AnyProblem, problem_named
 
 Outcomes = NDArray[np.float64]
 """A row for each of the rules' series: the episodes' values, their queries, and any more."""
+
+Scenarios = NDArray[np.bool_] | None
+"""Which edges exist, a row an episode, where the instance played is not the true one."""
 
 NewEpisodes = Callable[[int, int | None], Episodes]
 """From how many, and the capacity that the policy needs."""
@@ -52,11 +56,27 @@ class Player:
         member = functools.partial(getattr, self.policy)
         self._prepare: Callable[[AnyInstance], None] | None = member("prepare", None)
         self._begin: Callable[..., None] | None = member("reset", None)
-        self._act_batch: Callable[[Observation], Any] | None = member("act_batch", None)
+        self._act_batch: Callable[[Any], Any] | None = member("act_batch", None)
         self.optimum: Callable[[AnyInstance], float] | None = member("optimum", None)
         self.single_process = bool(member("single_process", False))
         self.takes_seed = self._begin is not None and bool(
             inspect.signature(self._begin).parameters
+        )
+
+    @property
+    def prepares(self) -> bool:
+        """Whether it does anything with an instance before its episodes."""
+        return getattr(self._prepare, "__func__", self._prepare) not in (None, Policy.prepare)
+
+    @property
+    def begins(self) -> bool:
+        return self.compiled or self.prepares or self._begin is not None
+
+    @property
+    def needs_our_keys(self) -> bool:
+        """Whether it takes a problem's own observation, and no other view of it."""
+        return bool(
+            self.registered_as or hasattr(self.policy, "problem") or is_built_in(self.policy)
         )
 
     def prepare(self, instance: AnyInstance, seed: int = 0) -> None:
@@ -91,10 +111,16 @@ class Player:
             raise InputError(f"{self.name} has nothing to choose: no edge is left")
         if self.compiled:
             return self.policy.choose(residual, self._memory)
-        if self._act_batch:
-            batch = {key: array[None] for key, array in observation.items()}
-            return as_action(self._act_batch(batch)[0])
-        return as_action(self.policy(observation))
+        return self.answer(observation)
+
+    def answer(self, observation: Any) -> int:
+        """The action of a policy that is not compiled."""
+        if not self._act_batch:
+            return as_action(self.policy(observation))
+        if not isinstance(observation, Mapping):
+            return as_action(self._act_batch(np.asarray(observation)[None])[0])
+        batch = {key: np.asarray(part)[None] for key, part in observation.items()}
+        return as_action(self._act_batch(batch)[0])
 
     def ask(
         self,
@@ -136,16 +162,16 @@ class Player:
             else self.problem.episodes(instance, count, capacity, self.auto_pendant)
         )
 
-    def recorded(self, instance: AnyInstance, seed: int) -> Episode:
+    def recorded(self, instance: AnyInstance, seed: int, exists: Scenarios = None) -> Episode:
         """The harness's first episode, played alone."""
         episode = self.new_episode(instance, seed)
         with seeded_globals(_globals_key(seed, instance, 0)):
-            self.play(episode, seed, 0)
+            self.play(episode, seed, 0, exists)
         return episode
 
-    def play(self, episode: Episode, seed: int, number: int) -> None:
+    def play(self, episode: Episode, seed: int, number: int, exists: Scenarios = None) -> None:
         """Play the harness's episode of this number to its end."""
-        episode.reset(seed, number)
+        episode.reset(seed, number, exists)
         instance, residual = episode.instance, episode.residual
         seed_torch(_globals_key(seed, instance, number))
         with self.blame(instance, lambda: _moment(number, len(episode.queries))):
@@ -154,38 +180,53 @@ class Player:
                 episode.query(self.choose(residual, episode.observation()))
 
     def outcomes(
-        self, instance: AnyInstance, seed: int, numbers: range, new: NewEpisodes | None = None
+        self,
+        instance: AnyInstance,
+        seed: int,
+        numbers: range,
+        new: NewEpisodes | None = None,
+        exists: Scenarios = None,
     ) -> Outcomes:
         """Play these episodes by the fastest way that the policy allows."""
         if self.compiled:
             policy = self.problem.after_pendants(self.policy) if self.auto_pendant else self.policy
             with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
-                return Rollouts(policy, instance, seed).play(numbers)
+                return Rollouts(policy, instance, seed).play(numbers, exists=exists)
         self.prepare(instance, seed)
         play = self._play_in_step if self._act_batch else self._play_in_turn
         while True:
             seedable = len(torch_generators())
             with seeded_globals(_globals_key(seed, instance, numbers.start)):
-                outcomes = play(instance, seed, numbers, new)
+                outcomes = play(instance, seed, numbers, new, exists)
             # A policy that loaded PyTorch only as it played has drawn from it unseeded.
             if len(torch_generators()) == seedable:
                 return outcomes
 
     def _play_in_turn(
-        self, instance: AnyInstance, seed: int, numbers: range, new: NewEpisodes | None
+        self,
+        instance: AnyInstance,
+        seed: int,
+        numbers: range,
+        new: NewEpisodes | None,
+        exists: Scenarios,
     ) -> Outcomes:
         episode = self.new_episode(instance, seed, new)
         tallies = np.zeros(len(numbers), episode.residual.tally.dtype)
         for at, number in enumerate(numbers):
-            self.play(episode, seed, number)
+            self.play(episode, seed, number, None if exists is None else exists[at])
             tallies[at] = episode.residual.tally[0]
         return self.problem.rules.outcomes(tallies)
 
     def _play_in_step(
-        self, instance: AnyInstance, seed: int, numbers: range, new: NewEpisodes | None
+        self,
+        instance: AnyInstance,
+        seed: int,
+        numbers: range,
+        new: NewEpisodes | None,
+        exists: Scenarios,
     ) -> Outcomes:
         episodes = self._episodes(instance, seed, len(numbers), new)
-        episodes.reset(seed, numbers.start)
+        episodes.reset(seed, numbers.start, exists)
         with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
             self._reset(subkey(policy_stream(seed, instance), numbers.start))
             while len(rows := episodes.unfinished()):

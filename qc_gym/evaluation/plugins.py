@@ -1,5 +1,6 @@
 """Policies, checkpoints and commands that packages offer through entry points."""
 
+import functools
 import importlib.util
 from importlib import metadata
 from pathlib import Path
@@ -32,3 +33,16 @@ def load_entry_point(entry: metadata.EntryPoint) -> Any:
             f" {_origin(package)}. Rename that module, or work from another folder"
         )
     return entry.load()
+
+
+def is_built_in(policy: object) -> bool:
+    """Whether its class comes from one of the packages that are installed beside this one."""
+    return _offers_policies(type(policy).__module__.partition(".")[0])
+
+
+@functools.cache
+def _offers_policies(package: str) -> bool:
+    offering = {
+        entry.module.partition(".")[0] for entry in entry_points("qc_gym.policies").values()
+    }
+    return package in offering and is_ours(package)

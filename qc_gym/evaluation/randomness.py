@@ -23,14 +23,18 @@ def seed_torch(key: Key) -> None:
         generator.manual_seed(int(key))
 
 
+def seed_globals(key: Key) -> None:
+    random.seed(int(key))
+    np.random.seed(int(key) % 2**32)
+    seed_torch(key)
+
+
 @contextlib.contextmanager
 def seeded_globals(key: Key) -> Iterator[None]:
     """Seed `random`, `np.random` and PyTorch for the while."""
     states = random.getstate(), np.random.get_state()
     of_torch = [(generator, generator.get_state()) for generator in torch_generators()]
-    random.seed(int(key))
-    np.random.seed(int(key) % 2**32)
-    seed_torch(key)
+    seed_globals(key)
     try:
         yield
     finally:
@@ -40,7 +44,17 @@ def seeded_globals(key: Key) -> Iterator[None]:
             generator.set_state(state)
 
 
-def has_own_generator(policy: Any) -> bool:
+def own_generators(holder: Any) -> dict[str, Any]:
+    """The random generators among an object's attributes, by name."""
     kinds: tuple[type, ...] = (np.random.Generator, np.random.RandomState, random.Random)
     kinds += tuple(map(type, torch_generators()))
-    return any(isinstance(part, kinds) for part in getattr(policy, "__dict__", {}).values())
+    parts = getattr(holder, "__dict__", {})
+    return {name: part for name, part in parts.items() if isinstance(part, kinds)}
+
+
+def reseed(generator: Any, key: Key) -> None:
+    """Seed any of those in place."""
+    if isinstance(generator, np.random.Generator):
+        generator.bit_generator.state = type(generator.bit_generator)(int(key)).state
+    else:
+        getattr(generator, "manual_seed", generator.seed)(int(key) % 2**32)

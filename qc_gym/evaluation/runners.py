@@ -14,12 +14,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
-from qc_gym.engine.instance import AnyInstance
-from qc_gym.engine.secrecy import Secret
 from qc_gym.errors import InputError, PolicyError, note
-from qc_gym.evaluation.chunks import Chunk, play_chunk
+from qc_gym.evaluation.chunks import Chunk, Run
 from qc_gym.evaluation.player import Player
-from qc_gym.evaluation.randomness import has_own_generator
+from qc_gym.evaluation.randomness import own_generators
 from qc_gym.evaluation.shipment import CannotTravel, Shipment
 from qc_gym.evaluation.statistics import Moments
 
@@ -34,34 +32,26 @@ def available_cores() -> int:
 
 
 def run_chunks(
-    players: Sequence[Player],
-    instances: Sequence[AnyInstance],
-    secret: Secret,
-    chunks: Iterator[Chunk],
-    workers: int,
-    client: Any,
+    run: Run, chunks: Iterator[Chunk], workers: int, client: Any
 ) -> Generator[Moments, None, None]:
     """Each chunk's moments, in order."""
-
-    def here(chunk: Chunk) -> Moments:
-        return play_chunk(players, instances[chunk.instance], secret.seed, chunk.episodes)
-
+    players, here = run.players, run.play
     if client is not None:
         _note_own_generators(players)
-        yield from _on_cluster(client, Shipment(players, instances, secret), chunks)
+        yield from _on_cluster(client, Shipment(run), chunks)
         return
     # The first chunk is played here: mistakes then show at once, before any worker has started.
     yield from map(here, itertools.islice(chunks, 1))
-    if workers > 1 and all(player.compiled for player in players):
+    if workers > 1 and not run.own and all(player.compiled for player in players):
         with futures.ThreadPoolExecutor(workers) as pool:
             yield from _in_order(lambda chunk: pool.submit(here, chunk), chunks, lambda: workers)
         return
-    stays = any(each.single_process for each in players)
+    stays = any(each.single_process for each in players) or (run.own and run.own.single_process)
     if workers > 1 and not stays and (second := next(chunks, None)):
         chunks, sent = itertools.tee(itertools.chain([second], chunks))
         _note_own_generators(players)
         try:
-            for moments in _in_processes(Shipment(players, instances, secret), sent, workers):
+            for moments in _in_processes(Shipment(run), sent, workers):
                 next(chunks)
                 yield moments
         except CannotTravel as error:
@@ -72,7 +62,7 @@ def run_chunks(
 
 def _note_own_generators(players: Sequence[Player]) -> None:
     for player in players:
-        if not player.takes_seed and has_own_generator(player.policy):
+        if not player.takes_seed and own_generators(player.policy):
             note(
                 f"{player.name} has a random generator of its own, which every worker gets a copy"
                 " of, so its result depends on the workers. Seed it in a method reset(self, seed)"

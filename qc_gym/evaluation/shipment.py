@@ -10,14 +10,13 @@ from typing import Any
 
 import cloudpickle
 
-from qc_gym.engine.instance import AnyInstance
-from qc_gym.engine.secrecy import Secret, kept
+from qc_gym.engine.secrecy import kept
 from qc_gym.errors import InputError, PolicyError
-from qc_gym.evaluation.chunks import Chunk, play_chunk
+from qc_gym.evaluation.chunks import Chunk, Run, play_chunk
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.evaluation.user_code import describe_error
-from qc_gym.problems.registry import PROBLEMS, problem_of
+from qc_gym.problems.registry import problem_named
 
 _worker = threading.local()
 _CACHED = type(functools.cache(len))
@@ -30,50 +29,48 @@ class CannotTravel(PolicyError):
 class Shipment:
     """Workers unpack each part once and keep it."""
 
-    def __init__(
-        self, players: Sequence[Player], instances: Sequence[AnyInstance], secret: Secret
-    ) -> None:
+    def __init__(self, run: Run) -> None:
         # For a registered policy its name is enough: the worker finds its own compiled code.
+        parts = [(each.name, each.registered_as or each.policy) for each in run.players]
+        parts.append(("the environment", run.own))
         self._run = (
             uuid.uuid4().hex,
-            pickle.dumps(secret),
-            problem_of(*instances).name,
-            [
-                (
-                    each.name,
-                    _packed(each.registered_as or each.policy, each.name),
-                    each.auto_pendant,
-                )
-                for each in players
-            ],
+            pickle.dumps(run.secret),
+            run.cases[0].instance.problem,
+            any(each.auto_pendant for each in run.players),
+            [name for name, _ in parts],
+            _packed(parts),
         )
-        self._instance = functools.lru_cache(1)(
-            lambda at: _packed(instances[at], instances[at].name)
+        self._case = functools.lru_cache(1)(
+            lambda at: _packed([(run.cases[at].instance.name, run.cases[at])])
         )
 
     def task(self, chunk: Chunk) -> "functools.partial[Moments]":
-        return functools.partial(_play, *self._run, self._instance(chunk.instance), chunk.episodes)
+        return functools.partial(_play, *self._run, self._case(chunk.instance), chunk.episodes)
 
 
 def _play(
     run: str,
     secret: bytes,
     problem: str,
-    policies: list[tuple[str, bytes, bool]],
-    instance: bytes,
+    auto_pendant: bool,
+    names: list[str],
+    parts: bytes,
+    case: bytes,
     episodes: range,
 ) -> Moments:
     hidden = pickle.loads(secret)
     with kept(hidden):
         if getattr(_worker, "run", None) != run:
             _worker.run, _worker.players, _worker.packed = None, [], None
-            for name, policy, auto_pendant in policies:
-                _worker.players.append(Player(_unpacked(policy, name), name, (), PROBLEMS[problem]))
+            *policies, _worker.own = _unpacked(parts, names)
+            for name, policy in zip(names, policies, strict=False):
+                _worker.players.append(Player(policy, name, (), problem_named(problem)))
                 _worker.players[-1].auto_pendant = auto_pendant
             _worker.run = run
-        if _worker.packed != instance:
-            _worker.instance, _worker.packed = _unpacked(instance, "an instance"), instance
-        return play_chunk(_worker.players, _worker.instance, hidden.seed, episodes)
+        if _worker.packed != case:
+            (_worker.case,), _worker.packed = _unpacked(case, ["an instance"]), case
+        return play_chunk(_worker.players, _worker.case, hidden.seed, episodes, _worker.own)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -92,21 +89,27 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _packed(thing: Any, name: str) -> bytes:
+def _packed(parts: Sequence[tuple[str, Any]]) -> bytes:
+    """With one pickler, so that a policy that holds the environment still holds that very one."""
     packed = io.BytesIO()
-    try:
-        _Pickler(packed).dump(thing)
-    except Exception as error:
-        raise CannotTravel(f"{name} cannot be sent to other processes: {error}") from error
+    pickler = _Pickler(packed)
+    for name, thing in parts:
+        try:
+            pickler.dump(thing)
+        except Exception as error:
+            raise CannotTravel(f"{name} cannot be sent to other processes: {error}") from error
     return packed.getvalue()
 
 
-def _unpacked(packed: bytes, name: str) -> Any:
-    try:
-        return pickle.loads(packed)
-    except InputError:
-        raise
-    except Exception as error:
-        raise CannotTravel(
-            f"{name} cannot be rebuilt in other processes: {describe_error(error)}"
-        ) from None
+def _unpacked(packed: bytes, names: Sequence[str]) -> list[Any]:
+    unpickler, things = pickle.Unpickler(io.BytesIO(packed)), []
+    for name in names:
+        try:
+            things.append(unpickler.load())
+        except InputError:
+            raise
+        except Exception as error:
+            raise CannotTravel(
+                f"{name} cannot be rebuilt in other processes: {describe_error(error)}"
+            ) from None
+    return things

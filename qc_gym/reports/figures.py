@@ -86,6 +86,10 @@ def _intervals(axes: Any, estimates: Sequence[Estimate]) -> None:
 
 def _ranking(summary: Summary) -> Figure:
     entries = summary.policies.values()
+    if not summary.bounded:
+        axes = _row_axes(list(summary.policies), "return, with 95% interval")
+        _intervals(axes, [Estimate.of(entry) for entry in entries])
+        return axes.figure
     axes = _row_axes(list(summary.policies), f"value ÷ {summary.bound}, with 95% interval")
     _intervals(axes, [Estimate.of(entry, summary.ratio_key) for entry in entries])
     for (name, ratio), style in zip(_bound_ratios(summary).items(), _BOUND_LINES, strict=False):
@@ -124,13 +128,17 @@ def _differences(summary: Summary) -> Figure:
 
 
 def _instances(summary: Summary) -> Figure:
-    axes = _row_axes(list(summary.policies), f"value ÷ {summary.bound}, a dot an instance")
+    key, what = (
+        (summary.ratio_key, f"value ÷ {summary.bound}") if summary.bounded else ("mean", "return")
+    )
+    axes = _row_axes(list(summary.policies), f"{what}, a dot an instance")
     spread = np.linspace(-0.25, 0.25, len(summary.instances))
     opacity = float(np.clip(4 / np.sqrt(len(spread)), 0.15, 0.8))
     for row, name in enumerate(summary.policies):
-        ratios = [each["policies"][name][summary.ratio_key] for each in summary.instances]
+        ratios = [each["policies"][name][key] for each in summary.instances]
         axes.plot(ratios, row + spread, "o", ms=3, mew=0, color=_BLUE, alpha=opacity)
-    axes.axvline(1, color=_INK, linewidth=1.1, zorder=1)
+    if summary.bounded:
+        axes.axvline(1, color=_INK, linewidth=1.1, zorder=1)
     return axes.figure
 
 
@@ -143,7 +151,7 @@ def _convergence(summary: Summary) -> Figure:
     axes = figure.subplots()
     episodes, *series = zip(*table.rows, strict=True)
     lines = []
-    for index, estimates in enumerate(series, -1):
+    for index, estimates in enumerate(series, -summary.bounded):
         mean, reach = np.array([(each.mean, each.reach or 0) for each in estimates]).T
         colour = SERIES_COLOURS[index % len(SERIES_COLOURS)] if index >= 0 else _INK
         marker = _SERIES_MARKERS[index % len(_SERIES_MARKERS)]
@@ -152,7 +160,7 @@ def _convergence(summary: Summary) -> Figure:
             axes.fill_between(episodes, mean - reach, mean + reach, color=colour, alpha=0.15, lw=0)
         else:
             axes.errorbar(episodes, mean, yerr=reach, color=colour, capsize=3)
-    axes.set(xscale="log", xlabel="episodes", ylabel="value")
+    axes.set(xscale="log", xlabel="episodes", ylabel="value" if summary.bounded else "return")
     ticks = episodes[:: -2 if len(episodes) < 9 else -3] if len(episodes) > 2 else episodes
     axes.set_xticks(ticks, [f"{count:,}" for count in ticks])
     axes.minorticks_off()

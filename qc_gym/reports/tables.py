@@ -74,7 +74,14 @@ class Summary:
             sorted(document["summary"].items(), key=lambda item: -item[1]["mean"])
         )
         self.problem = problem_named(document.get("problem") or _unnamed_problem(document))
-        self.wording, self.edge = self.problem.wording(document), self.problem.env.picture.edge
+        self.rules: Document = document.get("rules") or {}
+        """What sets a user's own environment apart, if one was played."""
+        self.bounded = self.rules.get("bounded", True)
+        self.unit: str = self.rules.get("unit") or document.get("unit", "matches")
+        self.wording = self.problem.wording(document | {"unit": self.unit})
+        if not self.bounded:
+            self.wording = self.wording._replace(value="return of its episodes", notes=())
+        self.edge = self.problem.env.picture.edge
         self.mu = self.wording.clairvoyant
         self.clairvoyant = f"E[{self.mu}]"
         kinds = self.problem.bound_kinds
@@ -83,11 +90,39 @@ class Summary:
         self.bound = self.tighter.symbol if self.tighter else self.clairvoyant
         prefix = self.tighter.prefix if self.tighter else ""
         self.ratio_key, self.gap_key = f"{prefix}ratio", f"{prefix}gap"
-        self.options = ["auto_pendant"] * bool(document.get("auto_pendant")) + [
-            *self.wording.options
-        ]
+        self.options = [*self.wording.options, *self.rules.get("differences", ())]
+        self.options += ["auto_pendant"] * bool(document.get("auto_pendant"))
+        if "believed" in document:
+            self.options.append(f"believed: {document['believed']}")
+        self.options = [printable(each) for each in self.options]
         some = next(iter(self.policies.values()), {})
         self.measures = {key: how for key, how in self.problem.headings.items() if key in some}
+
+    @property
+    def columns(self) -> dict[str, tuple[str, int]]:
+        """The ranking's, by heading: the key of each, and its decimals."""
+        if self.bounded:
+            columns = {
+                "value": ("mean", 3),
+                f"÷ {self.bound}": (self.ratio_key, 4),
+                f"gap to {self.bound}": (self.gap_key, 3),
+            }
+        else:
+            columns = {"return": ("mean", 3), self.unit: ("matched", 3)}
+            if len({entry["clairvoyant"] for entry in self.policies.values()}) > 1:
+                columns["clairvoyant"] = "clairvoyant", 3
+        return (
+            columns
+            | {heading: (key, digits) for key, (heading, digits) in self.measures.items()}
+            | ({"could have won": ("avoidable", 3)} if "optimum" in self.bounds else {})
+        )
+
+    def size_text(self, instance: Document) -> str:
+        return (
+            "drawn for each episode"
+            if self.rules.get("draws")
+            else self.problem.size_text(instance)
+        )
 
     @property
     def title(self) -> str:
@@ -102,7 +137,7 @@ class Summary:
         if others:
             size = f"{len(self.instances)} instances, {episodes} each"
         else:
-            size = f"{self.problem.size_text(first)}, {episodes}"
+            size = f"{self.size_text(first)}, {episodes}"
         variants = dict.fromkeys(name for each in self.instances for name in each["variants"])
         return ", ".join([size, f"seed {self.document['seed']}", *variants, *self.options])
 
@@ -113,12 +148,26 @@ class Summary:
 
     @property
     def gap_note(self) -> str:
+        if not self.bounded:
+            return f"{self.clairvoyant} is in {self.unit}, and is no bound on a return."
         apart = self.tighter and not self.tighter.exact
         return f"{self.bound} has scenarios of its own." if apart else "Gaps are paired."
 
     @property
     def notes(self) -> list[str]:
         notes = list(self.wording.notes)
+        if "believed" in self.document:
+            notes.append(
+                "Policies were shown believed probabilities. The scenarios are the true ones."
+            )
+        if replaced := self.bounds.get("replaced"):
+            notes.append(
+                f"In {counted(replaced, 'episode')} the environment's reset changed the instance."
+                f" {self.clairvoyant} is of what was really played."
+            )
+        for name, entry in self.policies.items():
+            if masked := entry.get("masked"):
+                notes.append(f"{printable(name)} took {masked:.3g} masked actions an episode.")
         limited = "the clairvoyant reached its work limit, and its upper bound stands in."
         if unproven := self.bounds.get("unproven"):
             notes.append(f"In {counted(unproven, 'scenario')} {limited}")
@@ -140,6 +189,8 @@ class Summary:
             values.append((bound.symbol, value, bound.meaning))
         if "optimum" in self.bounds:
             values.append(("OPT", exact("optimum"), "the best that a policy can do"))
+        if "max_matching" not in self.bounds:
+            return values
         most = f"{self.bounds['max_matching']:.6g}"
         return [*values, (f"{self.mu}(G)", most, f"if every {self.edge} existed")]
 
@@ -150,13 +201,7 @@ class Summary:
         raise KeyError((first, second))
 
     def ranking(self) -> Table:
-        columns = {
-            "value": ("mean", 3),
-            f"÷ {self.bound}": (self.ratio_key, 4),
-            f"gap to {self.bound}": (self.gap_key, 3),
-            **({"could have won": ("avoidable", 3)} if "optimum" in self.bounds else {}),
-            **{heading: (key, digits) for key, (heading, digits) in self.measures.items()},
-        }
+        columns = self.columns
         rows: list[list[Cell]] = [
             [name, *(Estimate.of(entry, *column) for column in columns.values())]
             for name, entry in self.policies.items()
@@ -195,10 +240,12 @@ class Summary:
         """The estimates as episodes accumulate. Intervals hold the instances fixed."""
         rows: list[list[Cell]] = []
         for points in zip(*(each["convergence"] for each in self.instances), strict=True):
-            series = [[point["bound"] for point in points]]
+            series = [[point["bound"] for point in points]] * self.bounded
             series += [[point["policies"][name] for point in points] for name in self.policies]
             rows.append([points[0]["episodes"], *map(_mean_of_independent, series)])
-        return Table("convergence", ["episodes", self.clairvoyant, *self.policies], rows)
+        return Table(
+            "convergence", ["episodes", *[self.clairvoyant] * self.bounded, *self.policies], rows
+        )
 
 
 def _mean_of_independent(entries: list[Document]) -> Estimate:

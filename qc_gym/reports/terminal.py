@@ -38,36 +38,27 @@ def estimate_text(entry: Document, key: str = "mean", digits: int = 3) -> str:
 def result_text(document: Document) -> str:
     """The policies, best first, against the tightest bound."""
     summary = Summary(document)
-    bounds, bound, mu = summary.bounds, summary.bound, summary.mu
-    header = ["policy", "value", f"÷ {bound}", f"gap to {bound}"]
-    header += [heading for heading, _ in summary.measures.values()]
-    split = "optimum" in bounds
+    bounds, mu, columns = summary.bounds, summary.mu, summary.columns
     rows = [
         [
             name,
-            estimate_text(entry),
-            estimate_text(entry, summary.ratio_key, 4),
-            estimate_text(entry, summary.gap_key),
-            f"{entry['queries']:.1f}",
             *(
-                estimate_text(entry, key, digits)
-                for key, (_, digits) in summary.measures.items()
-                if key != "queries"
+                f"{entry[key]:.1f}" if key == "queries" else estimate_text(entry, key, digits)
+                for key, digits in columns.values()
             ),
-            *([estimate_text(entry, "avoidable")] if split else []),
         ]
         for name, entry in summary.policies.items()
     ]
     several = len(summary.instances) > 1
     facts = [f"{name} = {value}" for name, value, _ in summary.bound_values()]
     lines = [", ".join([_title(summary), *summary.options]), "   ".join(facts), ""]
-    lines += [table_text(header + ["could have won"] * split, rows), ""]
+    lines += [table_text(["policy", *columns], rows), ""]
     lines.append(f"± is a 95% interval{', across instances' * several}. {summary.gap_note}")
     lines += summary.notes
     for further in summary.further.values():
         tightest = ", here the tightest" * (further is summary.tighter)
         lines.append(f"{further.symbol} is {further.meaning}{tightest}.")
-    if split:
+    if "optimum" in bounds:
         price = estimate_text(bounds["price_of_committing"])
         lines.append(
             f"A gap to E[{mu}] is what could have been won + {price}, the price of committing."
@@ -82,7 +73,7 @@ def _title(summary: Summary) -> str:
     if others:
         suite = f"{document['suite']}: " if document.get("suite") else ""
         return f"{suite}{1 + len(others)} instances, {episodes} each, seed {document['seed']}"
-    size = summary.problem.size_text(first)
+    size = summary.size_text(first)
     return f"{printable(first['name'])}: {size}, {episodes}, seed {document['seed']}"
 
 

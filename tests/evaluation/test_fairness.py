@@ -215,7 +215,7 @@ def test_a_users_function_or_id_is_evaluated_and_trained_on(capsys, env):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["evaluate", "--env", "own_graphs:Hasty-v0"], "what TimeLimit changes would be lost"),
+        (["evaluate", "--env", "own_graphs:Hasty-v0", "--patience", 2], "to the environment"),
         (["evaluate", "--env", "absent:Ring-v0"], "No module named 'absent'"),
         (["evaluate", "--env", "CartPole-v1"], "not a query-commit environment"),
         (["evaluate", "--env", "Kidney-v0 pears=3"], 'Did you mean "pairs"'),

@@ -55,7 +55,11 @@ class ObservedPool:
             "the observation",
             under_way=state,
         )
-        _load(new_residual(room), shown, room)
+        _load(residual := new_residual(room), shown, room)
+        legal = residual.alive != 0
+        chance = shown.get("probability", residual.shown_probability)
+        if not np.allclose(chance[legal], residual.shown_probability[legal], 1e-4, 1e-9):
+            raise InputError("a query's probability is not the product of its arcs'")
         return cls(pool, np.flatnonzero(shown["action_mask"]), room)
 
     @property

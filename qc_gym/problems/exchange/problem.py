@@ -70,7 +70,7 @@ class Exchanges(Problem[Pool]):
     def wording(self, result: Document) -> Wording:
         options, note = [], "Values are in transplants to the pool's patients."
         for key, what in (("cycle_cap", "cycles"), ("chain_cap", "chains")):
-            if len(caps := {each[key] for each in result["instances"]}) == 1:
+            if len(caps := {each[key] for each in result["instances"]}) == 1 and None not in caps:
                 options.append(f"{what} of up to {cap}" if (cap := caps.pop()) else f"no {what}")
         if any("sensitised" in each for each in result["summary"].values()):
             note += " cPRA ≥ 80% counts those to highly sensitised ones."

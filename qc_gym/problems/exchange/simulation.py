@@ -133,6 +133,9 @@ class PoolSimulation(GeneralSimulation):
     def _accept(self, given: Any) -> Pool:
         return given if isinstance(given, Pool) else as_pool(given, **self._caps)
 
+    def has_room(self, drawn: Pool) -> bool:
+        return self.room.holds(Room.of(drawn))
+
     def _check(self, pool: Pool) -> None:
         if not self.room.holds(needed := Room.of(pool)):
             raise InputError(
