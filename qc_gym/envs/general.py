@@ -107,13 +107,9 @@ class GeneralSimulation(Simulation):
     def connect(self) -> None:
         self._connect(_advance(self.episodes.rules), self.episodes.shown(self.batch.residual))
         self._step, self.advance = self.advance, self._step_and_consult
-        self._residuals = [view(self.batch.residual, index) for index in range(self.count)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | dict.fromkeys(("_step", "_residuals"))
-
-    def residual(self, row: int) -> Any:
-        return self._residuals[row]
+        return super().__getstate__() | {"_step": None}
 
     def closing_info(self) -> dict[str, NDArray[Any]]:
         return {

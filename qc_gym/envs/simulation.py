@@ -142,12 +142,13 @@ class Simulation:
         self.handle = stepping.handle_of(self.batch)
         self.advance = bind(advance, self.handle, True)
         self.screen = {key: screen[key] for key in self.observation_space}
+        self._residuals = [view(self.batch.residual, row) for row in range(self.count)]
 
     def connect(self) -> None:
         raise NotImplementedError
 
     def __getstate__(self) -> dict[str, Any]:
-        remade = ("handle", "advance", "screen")
+        remade = ("handle", "advance", "screen", "_residuals")
         return {key: part for key, part in vars(self).items() if key not in remade}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -159,7 +160,7 @@ class Simulation:
         self.connect()
 
     def residual(self, row: int) -> Any:
-        return view(self.batch.residual, row)
+        return self._residuals[row]
 
     def instance(self, row: int) -> Any:
         return self.loaded[row]
