@@ -15,6 +15,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import openpyxl
@@ -25,6 +26,7 @@ import qc_gym
 from qc_gym.formats import limits
 
 ROWS = 3000
+PEOPLE = "people.csv"
 
 Edges = list[tuple[int, int, float]]
 
@@ -51,6 +53,13 @@ def write_workbook(edges: Edges, path: Path) -> None:
 def write_pairs(edges: Edges, path: Path) -> None:
     """Pairs that cannot swap, so that rows are measured, not the square of them in edges."""
     path.write_text("patient,donor,pra\n" + "".join(f"O,AB,{p}\n" for _, _, p in edges))
+
+
+def write_joined(edges: Edges, path: Path) -> None:
+    """Arcs, and beside them a table of people with a row for every five arcs."""
+    path.write_text("donor,patient,p,weight\n" + "".join(f"{u},{v},{p},{p}\n" for u, v, p in edges))
+    people = "".join(f"{n},A,B,{n % 100},no,{1 + n % 3}\n" for n in range(len(edges) // 5))
+    path.with_name(PEOPLE).write_text(f"id,patient,donor,cPRA,altruist,priority\n{people}")
 
 
 def write_wmd(edges: Edges, path: Path) -> None:
@@ -105,6 +114,7 @@ FORMATS: dict[str, tuple[str, Callable[[Edges, Path], None]]] = {
     "edge list": ("edges.csv", write_saved),
     "edge list, xlsx": ("edges.xlsx", write_workbook),
     "pair table": ("pairs.csv", write_pairs),
+    "arcs joined to people, as a pool": ("arcs.csv", write_joined),
     "PrefLib wmd": ("arcs.wmd", write_wmd),
     "Dickerson's columns": ("arcs.input", write_input),
     "kep_solver JSON": ("kep.json", write_kep),
@@ -161,7 +171,11 @@ def main() -> None:
         print("|---|--:|--:|--:|")
         for name, (file, write) in FORMATS.items():
             path, costs = Path(folder, file), []
-            options = {"arc_success": 0.5} if write in (write_wmd, write_kep) else {}
+            options: dict[str, Any] = (
+                {"arc_success": 0.5} if write in (write_wmd, write_kep) else {}
+            )
+            if write is write_joined:
+                options = {"people": Path(folder, PEOPLE), "chain_cap": 3}
             for rows in (ROWS, 10 * ROWS):
                 write(random_edges(rows), path)
                 costs.append(measure(functools.partial(qc_gym.load, path, **options), repeats=3))

@@ -7,7 +7,7 @@ import numbers
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 IN_ASCII = "qc_gym.in_ascii"
 """The name of a codec error handler, which spells out our symbols and escapes the rest."""
@@ -66,6 +66,23 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 def printable(text: object) -> str:
     """A user's text with control characters spelt out, so that it cannot drive a terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
+
+
+def quoted(text: object) -> str:
+    """The user's text, short and safe, for a message."""
+    whole = str(text)
+    return f'"{printable(whole[:60])}{"…" * (len(whole) > 60)}"'
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """The first few of the user's names, for a message."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def note_unused(place: object, names: Iterable[str], what: str = "column") -> None:
+    if unused := list(names):
+        note(f"{place}: did not use the {what}{'s' * (len(unused) > 1)} {listed(unused)}")
 
 
 def legible(text: str) -> str:

@@ -6,8 +6,11 @@ import shlex
 from typing import Any
 
 from qc_gym.errors import InputError, whole_number
+from qc_gym.formats.changes import CHANGES
 
 DEFAULT_ENV = "qc_gym/Kidney-v0"
+
+_CHANGE_THE_PROBLEM = {"cycle_cap", "chain_cap", "altruists", "people", "weights", *CHANGES}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,10 +57,10 @@ class Settings:
             raise InputError(
                 "give --network or --layers, not both: --layers is the stock network's"
             )
-        if not self.instance and self.file_options.keys() & {"cycle_cap", "chain_cap", "altruists"}:
+        for key in () if self.instance else self.file_options.keys() & _CHANGE_THE_PROBLEM:
             raise InputError(
-                "--cycle-cap, --chain-cap and --altruist go with --instance. An environment takes"
-                ' caps as options: --env "qc_gym/Exchange-v0 chain_cap=2"'
+                f"flags such as --{key.replace('_', '-')} go with --instance. An environment takes"
+                ' them as options: --env "qc_gym/Exchange-v0 chain_cap=2"'
             )
         if not self.instance and (self.patience is not None or self.pra_spread is not None):
             raise InputError(
@@ -72,5 +75,5 @@ class Settings:
         given |= given.pop("file_options", {})
         for name, value in given.items():
             for each in value if isinstance(value, list) else [value]:
-                words += [f"--{name.replace('_', '-')}", str(each)]
+                words += [f"--{name.replace('_', '-')}", *[str(each)] * (each is not True)]
         return shlex.join(words)

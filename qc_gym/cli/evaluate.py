@@ -12,6 +12,7 @@ from qc_gym.errors import InputError, printable, whole_number
 from qc_gym.evaluation import harness
 from qc_gym.evaluation.instances import Found, find_instances, make_env, parse_env
 from qc_gym.formats import load
+from qc_gym.formats.changes import CHANGES, changed
 from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
 from qc_gym.reports.terminal import estimate_text
@@ -99,10 +100,12 @@ def evaluate(
         raise InputError(
             "give either --instance FILE or --suite NAME or --env ID. Try: --suite kidney-30"
         )
+    changes = {key: file_options.pop(key) for key in CHANGES if suite and key in file_options}
     if file_options and not instance:
-        if env and file_options.keys() & {"cycle_cap", "chain_cap"}:
+        if env and file_options.keys() & {"cycle_cap", "chain_cap", *CHANGES}:
             raise InputError(
-                "an environment takes caps as options: --env 'Exchange-v0 chain_cap=2'"
+                "an environment takes caps, priorities and rounds as options, as in --env"
+                " 'Exchange-v0 chain_cap=2' or --env 'Programme-v0 rounds=1'"
             )
         flag = next(iter(file_options)).replace("_", "-")
         drawn = "a suite" if suite else "an environment"
@@ -120,12 +123,12 @@ def evaluate(
         raise InputError("--instances is how many to draw, so it goes with --env")
     else:
         found = Found(
-            suites.suite(suite)
+            [changed(each, **changes) for each in suites.suite(suite)]
             if suite
             else [load(each, **file_options) for each in instance or ()]
         )
     graphs: list[Any] = [with_variants(each, patience, pra_spread) for each in found.instances]
-    frozen_suite = suite if patience is None and pra_spread is None else None
+    frozen_suite = suite if patience is None and pra_spread is None and not changes else None
     if compare is not None:
         policy = [*(policy or harness.default_policies(graphs, frozen_suite)), compare]
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json

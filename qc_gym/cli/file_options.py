@@ -7,14 +7,27 @@ from typing import Annotated, Any
 
 import typer
 
+from qc_gym.errors import InputError, quoted
+
 FileOptions = dict[str, Any]
 """The flags that were given, as keywords for `qc_gym.load`."""
 
 
-def _flag(kind: Any, metavar: str, text: str, *names: str) -> Any:
-    option = typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Reading files")
+def _flag(kind: Any, metavar: str, text: str, *names: str, panel: str = "Reading files") -> Any:
+    option = typer.Option(*names, metavar=metavar or None, help=text, rich_help_panel=panel)
     return Annotated[kind | None, option]
 
+
+def _rounds(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        if text.lower() != "all":
+            raise InputError(f'--rounds is {quoted(text)}, not a whole number or "all"') from None
+        return "all"
+
+
+_of_programme = functools.partial(_flag, panel="Rounds and periods")
 
 _FLAGS = {
     "probability": _flag(float, "P", "Give every edge this probability, if the file has none."),
@@ -36,6 +49,28 @@ _FLAGS = {
         "--altruist",
         "--altruists",
     ),
+    "people": _flag(str, "FILE", "Join this table of pairs and altruists to the arcs, by id."),
+    "pra_unit": _flag(
+        str, "UNIT", "Read PRA alone, as that of --people, as 'percent' or a 'fraction'."
+    ),
+    "weights": _flag(
+        str, "NAME", "Weight transplants by this column, by the file's 'score', or by 'none'."
+    ),
+    "sensitised_priority": _flag(
+        float,
+        "F",
+        "Multiply by this the weight of transplants to patients with a cPRA of 80% or more.",
+    ),
+    "rounds": _of_programme(
+        str, "R", "Play a programme, with this many rounds of tests a period, or 'all'."
+    ),
+    "periods": _of_programme(
+        int, "T", "Run this many periods, drawing arrivals if there are none."
+    ),
+    "attrition": _of_programme(float, "A", "Draw departures, with this chance after each period."),
+    "notice": _of_programme(
+        bool, "", "Tell policies who leaves at the end of the period.", "--notice"
+    ),
 }
 
 
@@ -51,6 +86,8 @@ def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_flags(*arguments: Any, **keywords: Any) -> None:
         flags = {name: keywords.pop(name, None) for name in _FLAGS}
         given = {name: value for name, value in flags.items() if value not in (None, [])}
+        if "rounds" in given:
+            given["rounds"] = _rounds(given["rounds"])
         command(*arguments, **keywords, file_options=given)
 
     own = inspect.signature(command, eval_str=True).parameters

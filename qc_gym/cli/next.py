@@ -29,6 +29,12 @@ def next_query(
         Path | None,
         typer.Option(metavar="FILE", help="Read the queries so far, as u,v,result rows, in order."),
     ] = None,
+    log_columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC", help="Name the log's columns, as in 'u=Giver,v=Taker,result=XM'."
+        ),
+    ] = None,
     policy: Annotated[
         str | None,
         typer.Option(
@@ -47,7 +53,7 @@ def next_query(
 ) -> None:
     """Say what to query next. A research tool, not a clinical one."""
     instance = with_variants(load(file, **file_options), patience, pra_spread)
-    entries = [] if log is None else read_log(log, file_options.get("encoding"))
+    entries = [] if log is None else read_log(log, file_options.get("encoding"), log_columns)
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
         advice = advise(instance, entries, policy, whole_number("seed", seed, 0), network)
     document = _document(advice)
@@ -58,7 +64,7 @@ def next_query(
 
 
 def _document(advice: Advice) -> dict[str, Any]:
-    episode, action = advice.episode, advice.edge
+    (episode, other_results, withdrawn), action = advice.replay, advice.edge
     labels, left = episode.instance.query_labels, (Status.OPEN, Status.PASSED)
     return {
         "query": None if action is None else labels(action),
@@ -69,6 +75,8 @@ def _document(advice: Advice) -> dict[str, Any]:
         "unit": problem_of(episode.instance).unit([episode.instance]),
         "optimum": advice.optimum,
         "queries": len(episode.queries),
+        "other_results": other_results,
+        "withdrawn": [episode.instance.labels[node] for node in withdrawn],
         "edges_left": int(np.isin(episode.status(), left).sum()),
     }
 
@@ -105,7 +113,11 @@ def _text(document: dict[str, Any], instance: AnyInstance) -> str:
         won[unit],
         counted(document["edges_left"], f"{edge} left", f"{edge}s left"),
     ]
+    if others := document["other_results"]:
+        so_far.insert(1, counted(others, "other result", "other results"))
     lines.append(f"So far:     {', '.join(so_far)}")
     for row, labels in enumerate(document["matching"]):
         lines.append(f"{'' if row else 'Matching:':12}{along(labels)}")
+    if document["withdrawn"]:
+        lines.append(f"Withdrawn:  {', '.join(map(printable, document['withdrawn']))}")
     return "\n".join(lines)

@@ -4,19 +4,18 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
-from qc_gym.engine.episode import Episode
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player, sole_player
 from qc_gym.evaluation.registry import registered_name
 from qc_gym.formats.query_log import Entry
+from qc_gym.problems.log_names import Replay
 from qc_gym.problems.registry import AnyProblem, problem_of
 
 
 @dataclasses.dataclass(frozen=True)
 class Advice:
-    episode: Episode
-    """The logged queries, replayed."""
+    replay: Replay
     edge: int | None = None
     """The next action, or None if no query is left."""
     policy: str | None = None
@@ -36,16 +35,17 @@ def advise(
         raise InputError("--network goes with --policy: the checkpoint that was trained with it")
     problem = problem_of(instance)
     player = None if policy is None else sole_player(policy, network, problem)
-    episode = problem.replayed(instance, log)
+    replay = problem.replayed(instance, log)
+    episode, instance = replay.episode, replay.episode.instance
     if episode.done:
-        return Advice(episode)
+        return Advice(replay)
     left, actions = problem.remainder(episode)
     player = player or _best_player(problem, instance, left)
     if player.optimum:
         # The whole graph may be out of an exact policy's reach when what is left is not.
         action = int(actions[player.ask(left, seed)])
-        return Advice(episode, action, player.name, episode.value + player.optimum(left))
-    return Advice(episode, player.ask(instance, seed, episode.history), player.name)
+        return Advice(replay, action, player.name, episode.value + player.optimum(left))
+    return Advice(replay, player.ask(instance, seed, episode.history), player.name)
 
 
 def _best_player(problem: AnyProblem, instance: AnyInstance, left: AnyInstance) -> Player:

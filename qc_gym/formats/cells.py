@@ -4,31 +4,29 @@ import math
 import re
 import unicodedata
 
-from qc_gym.errors import printable
-
 _PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\x00\u200b\u200e\u200f\ufeff"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!|NAME\?)")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?(e[+-]?\d+)?")
 _BLOOD_TYPE = re.compile(r"(ab|a|b|o|0)(?:rhd?)?(?:[-+−–](?:ve)?|pos(?:itive)?|neg(?:ative)?)?")
+_ALTRUIST = re.compile(r"altruist|alturist|\bndd|non.?directed", re.IGNORECASE)
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|mean|average)\s*:?", re.IGNORECASE)
 _PLAIN_MARKS = str.maketrans(",\uff0e−", "..-")
 
 YES = frozenset({"1", "1.0", "yes", "y", "true"})
 NO = frozenset({"0", "0.0", "no", "n", "false"})
-SUCCESS = YES | {"success", "succeeded"}
-FAILURE = NO | {"failure", "fail", "failed"}
+SUCCESS = YES | {"success", "succeeded", "pass", "passed", "compatible"}
+FAILURE = NO | {"failure", "fail", "failed", "incompatible"}
+TRANSPLANTED = frozenset({"transplanted", "went ahead"})
+HELD = frozenset({"held", "on hold"})
+WITHDRAWN = frozenset({"withdrawn", "withdrew", "withdraws", "withdrawal"})
+UNTESTED = frozenset({"pending", "untested", "not tested", "cancelled", "canceled"})
+UNKNOWN = frozenset({"", "-", "?", "na", "n/a", "nan", "none", "null", "unknown"})
 AMBIGUOUS_RESULTS = frozenset({"positive", "negative", "pos", "neg", "+", "-", "+ve", "-ve"})
 
 
 def trimmed(cell: str) -> str:
     return cell.strip(_PADDING)
-
-
-def quoted(text: object) -> str:
-    """The user's text, short and safe, for a message."""
-    whole = str(text)
-    return f'"{printable(whole[:60])}{"…" * (len(whole) > 60)}"'
 
 
 def as_text_cell(text: str) -> str:
@@ -80,6 +78,10 @@ def blood_type(cell: str) -> str | None:
     return match and match[1].upper().replace("0", "O")
 
 
+def says_altruist(cell: str) -> bool:
+    return _ALTRUIST.search(cell) is not None
+
+
 def is_result(cell: str) -> bool:
-    word = cell.casefold()
-    return word in SUCCESS or word in FAILURE or word in AMBIGUOUS_RESULTS
+    kinds = (SUCCESS, FAILURE, TRANSPLANTED, HELD, WITHDRAWN, UNTESTED, AMBIGUOUS_RESULTS)
+    return any(cell.casefold() in words for words in kinds)

@@ -1,5 +1,6 @@
 """`load` and `save`: which reader or writer a file needs. Slow imports wait until they are used."""
 
+import dataclasses
 import importlib
 import os
 from collections.abc import Callable, Hashable, Iterable
@@ -9,20 +10,24 @@ from typing import Any
 from qc_gym.errors import InputError, note
 from qc_gym.formats import limits, recognition
 from qc_gym.formats.atomic import write_whole
+from qc_gym.formats.changes import CHANGES, changed, with_stays
 from qc_gym.formats.graphs import node_link
 from qc_gym.formats.graphs.dict_list import parse_dict_list
 from qc_gym.formats.graphs.edge_list import edge_list_text, read_edge_list
 from qc_gym.formats.graphs.graph_file import to_instance
 from qc_gym.formats.graphs.matrix import read_matrix
 from qc_gym.formats.graphs.matrix_market import parse_matrix_market
+from qc_gym.formats.graphs.own_format import Saved, pool_of
 from qc_gym.formats.graphs.pajek import parse_pajek
 from qc_gym.formats.json_document import parse_json
-from qc_gym.formats.options import Options
+from qc_gym.formats.options import CAPS, Options
 from qc_gym.formats.pools import arcs, kep
 from qc_gym.formats.pools.kep_xml import parse_kep_xml
 from qc_gym.formats.pools.numbered_arcs import read_input
 from qc_gym.formats.pools.pair_table import read_pair_table
+from qc_gym.formats.pools.people import completed
 from qc_gym.formats.pools.preflib import read_wmd
+from qc_gym.formats.pools.roster import Loaded
 from qc_gym.formats.tables.headers import EDGE_LIST, MATRIX, PAIR_TABLE
 from qc_gym.formats.tables.reading import is_workbook
 from qc_gym.formats.tables.table import read_table
@@ -30,6 +35,7 @@ from qc_gym.formats.text import COMPRESSED_SUFFIXES, decode, format_suffix, read
 from qc_gym.formats.xml_document import declared_encoding
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pool import Pool
+from qc_gym.instances.programme import Programme
 
 
 def load(
@@ -48,18 +54,26 @@ def load(
     cycle_cap: int | None = None,
     chain_cap: int | None = None,
     altruists: Iterable[Hashable] = (),
-) -> Instance | Pool:
-    """Read an Instance from a file, which may be compressed; or, given a cap, a Pool.
+    people: str | os.PathLike[str] | None = None,
+    pra_unit: str | None = None,
+    weights: str | None = None,
+    sensitised_priority: float | None = None,
+    rounds: int | str | None = None,
+    periods: int | None = None,
+    attrition: float | None = None,
+    notice: bool | None = None,
+) -> Instance | Pool | Programme:
+    """Read an instance from a file, which may be compressed.
 
-    The file is an edge list, a matrix or a pair table (as text or .xlsx); a pool of PrefLib,
+    The file is a table of edges, arcs or pairs, or a matrix (as text or .xlsx); a pool of PrefLib,
     kep_solver, kidney_solver or KidneyExchange; GraphML, GML, Pajek, Matrix Market, or node-link
-    or Cytoscape JSON; or what `save` wrote. Most need no option: where one is ambiguous, the
-    `InputError` or `Note` names the option that settles it.
+    or Cytoscape JSON; or what `save` wrote. Most need no option. What is assumed or left out is
+    said in a `Note`.
 
     Args:
-        path: the file to read.
-        arc_success: each arc's chance of success, in place of what PRA would give.
-        unit: "fraction" or "percent", for PRA or probabilities without a % sign.
+        path: the file.
+        arc_success: each arc's chance of success, in place of the file's own or of PRA.
+        unit: "fraction" or "percent", for probabilities or PRA without a % sign.
         columns: the columns' roles, in order ("u,v,-,p") or by name ("p=Score,weight=Gain").
         directed: "arcs" if an edge needs a link each way, or "edges" if each link is one.
         delimiter: what separates cells: a character, "tab" or "space".
@@ -69,37 +83,60 @@ def load(
         probability: every edge's probability, for a graph that gives none.
         sides: "two" if the columns of ends, or a matrix's rows and columns, are separate sets of
             nodes even where their labels agree; "one" if they are the same set.
-        cycle_cap, chain_cap: either makes a pool with cycles and chains. The other is then 3,
-            or what a saved pool has.
+        cycle_cap: the most pairs in a cycle. Either cap makes a `Pool`. The other is then 3, or
+            what a saved pool has.
+        chain_cap: the most transplants in a chain.
         altruists: the labels of nodes that are altruists, where the file does not say.
+        people: a table with a row for each node: its id, and any of its blood types, cPRA,
+            altruist flag, priority, arrival and departure.
+        pra_unit: as `unit`, for PRA alone. The table of people goes only by this.
+        weights: the column that holds the weights, "score" for a pool's scores, or "none".
+        sensitised_priority: the priority of every patient with a cPRA of 80% or more.
+        rounds: the rounds of tests in a period, or "all". It makes a `Programme`, with the file's
+            arrivals and departures if it has them.
+        periods: the programme's length. If the file has no arrivals, they are drawn over it.
+        attrition: where arrivals are drawn, a node's chance of leaving after each period.
+        notice: whether policies are told who leaves at the end of the present period.
 
     Returns:
-        The instance. Its edges keep the file's order, and its nodes the file's labels.
+        A `Programme` if `rounds` is given, else a `Pool` if a cap is, and else an `Instance`. What
+        `save` wrote comes back as it was.
 
     Raises:
-        InputError: if the file cannot be read without a guess. It names the line and the cause.
+        InputError: if the file is damaged, past a limit, or can be read in two ways. The message
+            gives the place, and the option that settles it.
 
     Example:
-        >>> qc_gym.load("examples/house.csv").num_edges
-        6
-        >>> qc_gym.load("examples/chain.csv", chain_cap=2, altruists=["N"]).altruists
-        ('N',)
+        >>> qc_gym.load("examples/chain.csv", chain_cap=2, altruists=["N"])
+        <Pool 'chain.csv': pairs=4, altruists=1, arcs=7, cycles=2, cycle_cap=3, chain_cap=2>
     """
-    given = dict(locals())
-    caps = {key: cap for key in ("cycle_cap", "chain_cap") if (cap := given.pop(key)) is not None}
-    path, options = _as_path(given.pop("path")), Options(**given, caps=caps or None)
-    loaded = _load(path, options)
-    if isinstance(loaded, Pool) and options.caps:
-        arcs.note_idle_caps(loaded, path, options)
+    return _load(False, **locals())
+
+
+def load_pool(path: str | os.PathLike[str], **options: Any) -> Any:
+    """As `load`, but a pool even if neither cap is given."""
+    loaded = _load(True, path, **options)
+    if isinstance(loaded, Programme):
+        raise InputError(f"{path}: is {loaded.kind}. Its environment is {loaded.env_id}")
     return loaded
 
 
-def load_pool(path: str | os.PathLike[str], **caps: int) -> Any:
-    """As `load`, but a pool even if neither cap is given."""
-    return _load(_as_path(path), Options(caps=caps))
+def _load(is_pool: bool, path: object, people: object = None, **given: Any) -> Saved:
+    caps = {key: cap for key in CAPS if (cap := given.pop(key, None)) is not None}
+    changes = {key: value for key in CHANGES if (value := given.pop(key, None)) is not None}
+    options = Options(
+        **given,
+        caps=caps if caps or is_pool else None,
+        people=None if people is None else _as_path(people),
+    )
+    path = _as_path(path)
+    instance, roster = _read(path, options)
+    if isinstance(instance, Pool) and caps and not is_pool:
+        arcs.note_idle_caps(instance, path, options)
+    return changed(with_stays(instance, roster, changes), **changes)
 
 
-def _load(path: Path, options: Options) -> Instance | Pool:
+def _read(path: Path, options: Options) -> Loaded:
     data = read_bytes(path)
     recognition.refuse_binary(data, path)
     if is_workbook(data):
@@ -115,7 +152,7 @@ def _as_path(path: object) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def _load_text(text: str, path: Path, options: Options) -> Instance | Pool:
+def _load_text(text: str, path: Path, options: Options) -> Loaded:
     match name := recognition.text_format(text, path):
         case "table":
             return _load_table(text, path, options)
@@ -148,8 +185,9 @@ def _load_text(text: str, path: Path, options: Options) -> Instance | Pool:
     return to_instance(graph, path, options)
 
 
-def _load_table(content: bytes | str, path: Path, options: Options) -> Instance | Pool:
-    table = read_table(content, path, [EDGE_LIST, PAIR_TABLE, MATRIX], options)
+def _load_table(content: bytes | str, path: Path, options: Options) -> Loaded:
+    kinds = [EDGE_LIST, MATRIX] if options.people else [EDGE_LIST, PAIR_TABLE, MATRIX]
+    table = read_table(content, path, kinds, options)
     if table is None:
         raise InputError(f"{path}: is empty. A graph with no edges needs the header u,v,p")
     if table.grid:
@@ -158,10 +196,10 @@ def _load_table(content: bytes | str, path: Path, options: Options) -> Instance 
         raise InputError(f"{path}: is no table that qc-gym knows. Nothing follows its header")
     if table.kind is EDGE_LIST:
         return read_edge_list(table, path, options)
-    return _load_arcs(read_pair_table, table, path, options)
+    return read_pair_table(table, path, _of_pool(path, options))
 
 
-def _load_document(document: Any, syntax: str, path: Path, options: Options) -> Instance | Pool:
+def _load_document(document: Any, syntax: str, path: Path, options: Options) -> Loaded:
     if isinstance(document, dict):
         if "elements" in document and not node_link.is_node_link(document):
             document = node_link.from_cytoscape(document, path)
@@ -173,24 +211,30 @@ def _load_document(document: Any, syntax: str, path: Path, options: Options) -> 
 
 
 def _load_arcs(
-    read: Callable[[Any, Path, Options], arcs.ArcList | Instance],
-    content: Any,
-    path: Path,
-    options: Options,
-) -> Instance | Pool:
+    read: Callable[[Any, Path, Options], arcs.ArcList], content: Any, path: Path, options: Options
+) -> Loaded:
+    options = _of_pool(path, options)
+    listed = read(content, path, options)
+    listed = dataclasses.replace(listed, people=completed(listed.people, path, options))
+    if read is not kep.read_kep:
+        arcs.note_possible_altruists(listed, path)
+    return arcs.as_wanted(listed, path, options)
+
+
+def _of_pool(path: Path, options: Options) -> Options:
+    """Without what is only for graphs."""
     if options.sides == "two":
         raise InputError(f"{path}: is a pool of pairs, so --sides two does not apply")
-    pool = read(content, path, options)
     if options.probability is not None:
         note(f"{path}: is a pool, whose arcs have their own chances, so --probability was not used")
-    return arcs.as_wanted(pool, path, options) if isinstance(pool, arcs.ArcList) else pool
+    return dataclasses.replace(options, probability=None)
 
 
-def save(instance: Instance | Pool, path: str | os.PathLike[str]) -> None:
+def save(instance: Instance | Pool | Programme, path: str | os.PathLike[str]) -> None:
     """Write an instance in the format that the suffix names, with .gz, .xz or .bz2 if wanted.
 
     `.json` (node-link, with a version) and `.graphml` keep everything. `.csv` and `.tsv` keep the
-    edges, with their probabilities and weights.
+    edges of a two-way graph, with their probabilities and weights.
 
     Args:
         instance: what to write.
@@ -203,9 +247,9 @@ def save(instance: Instance | Pool, path: str | os.PathLike[str]) -> None:
         True
     """
     path = _as_path(path)
-    if not isinstance(instance, Instance | Pool):
+    if not isinstance(instance, Saved):
         raise InputError(f"{path}: expected an Instance to save, not {type(instance).__name__}")
-    if getattr(instance, "under_way", None):
+    if any(getattr(each, "under_way", None) for each in (instance, pool_of(instance))):
         raise InputError(
             f"{path}: {instance.name} is in the middle of an episode, and is not saved"
         )
@@ -216,8 +260,8 @@ def save(instance: Instance | Pool, path: str | os.PathLike[str]) -> None:
         from qc_gym.formats.graphs.graphml import graphml_text
 
         text = graphml_text(instance, path)
-    elif isinstance(instance, Pool):
-        raise InputError(f"{path}: only .json and .graphml hold a pool's altruists and caps")
+    elif not isinstance(instance, Instance):
+        raise InputError(f"{path}: only .json and .graphml hold {instance.kind}")
     elif suffix in (".csv", ".tsv"):
         text = edge_list_text(instance, path, "," if suffix == ".csv" else "\t")
         # Without the mark, Excel reads accents in a local code page.

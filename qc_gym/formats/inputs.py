@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
+from qc_gym.formats.changes import changed
 from qc_gym.formats.files import load, load_pool
 from qc_gym.instances.graph import Instance, Patience
 from qc_gym.instances.pool import Pool
@@ -46,22 +47,25 @@ def as_instance(
     return with_variants(as_instance_of(Instance.problem, given), patience, pra_spread)
 
 
-def as_pool(given: Any, **caps: int) -> Pool:
-    """A pool from itself or from a file's path, with whichever caps are given."""
+def as_pool(given: Any, **options: Any) -> Pool:
+    """A pool from itself or from a file's path, with whichever options of `load` are given."""
     if isinstance(given, str | os.PathLike):
-        return load_pool(given, **caps)
+        return load_pool(given, **options)
     if not isinstance(given, AnyInstance):
         raise InputError(
             f"expected a Pool or a file's path, not {type(given).__name__}. For a list of arcs, try"
             " Pool.from_arcs. A two-way graph's environment is qc_gym/QueryCommit-v0"
         )
     pool = as_instance_of(Pool.problem, given)
-    return pool.replace(**caps) if caps else pool
+    changes = {key: options.pop(key) for key in options.keys() & {"sensitised_priority"}}
+    for key in options.keys() & {"weights", "people"}:
+        raise InputError(f"{key} says how to read a file, and {pool.name} is a Pool already")
+    return changed(pool.replace(**options) if options else pool, **changes)
 
 
 def with_variants(instance: Own, patience: Patience, pra_spread: float | None) -> Own:
     """The instance with whichever of these options is not None."""
-    changed: Any = instance
+    varied: Any = instance
     if patience is not None:
-        changed = changed.with_patience(patience)
-    return changed if pra_spread is None else changed.replace(pra_spread=pra_spread)
+        varied = varied.with_patience(patience)
+    return varied if pra_spread is None else varied.replace(pra_spread=pra_spread)

@@ -6,9 +6,8 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
 
 _T = TypeVar("_T")
 _JSON_NAMES: dict[type, str] = {dict: "an object", list: "a list"}

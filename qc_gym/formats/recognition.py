@@ -44,7 +44,7 @@ _YAML = rf"{_COMMENTS}(?:---|[\w\"']++:\s)"
 # Each pattern is matched at the text's start. The first to match wins.
 _READ = {
     "GraphML": rf"{_PROLOG}<(?:\w+:)?graphml\b",
-    "kep_solver XML": rf"{_PROLOG}<data\b[^>]*+>{_PROLOG}<entry\b",
+    "kep_solver XML": rf"{_PROLOG}<data\b[^>]*+>{_PROLOG}<(?:entry|recipients)\b",
     "JSON": _BEFORE_JSON + r"""(?:\{\s*+"[^"\r\n]*+"\s*+:|\[\s*+(?:\[\s*+[\d"]|\{\s*+"))""",
     "Matrix Market": r"\s*+.{0,500}?%MatrixMarket\s",
     "PrefLib arcs": (
@@ -79,12 +79,21 @@ _REFUSED = {
     "Netdraw VNA": r"\s*+\*(?:node|tie) data",
     "ARFF": rf"{_COMMENTS}@relation\s",
     "TSPLIB": rf"\s*+NAME\s*+:{_REST}(?:{_REST}){{0,20}}?DIMENSION\s*+:",
+    "a pool in Delorme et al.'s text layout": rf"{_COMMENTS}Nr_Pairs\s*+=",
+    "a pool in Riascos-Alvarez et al.'s layout": rf"{_COMMENTS}\d++(?:{_GAP}\d++)++{_END}\[\[",
+    "a pool in kepLib's layout": rf"{_COMMENTS}problemData\b",
     "RTF": r"\{\\rtf",
     "a Git LFS pointer": r"version https://git-lfs",
 }
-_OTHER_PREFLIB = (
-    rf"(?:\s*+#{_REST})*?\s*+#\s*DATA TYPE:\s*(?:soc|soi|toc|toi|cat|tog|mjg|wmg|pwg)\b"
-)
+# These start as a format of ours does, so they are tried first.
+_LOOKALIKES = {
+    "a PrefLib file of preferences": (
+        rf"(?:\s*+#{_REST})*?\s*+#\s*DATA TYPE:\s*(?:soc|soi|toc|toi|cat|tog|mjg|wmg|pwg)\b"
+    ),
+    "a pool in INESC TEC's layout, with chances of failure after its arcs": (
+        rf"{_COUNTS}(?:-?\d++{_GAP}-?\d++{_GAP}-?[\d.]++{_END})++(?:[\d.]++{_END}){{2}}"
+    ),
+}
 
 # What a damaged or bare file still starts like, for each suffix.
 _READ_BY_SUFFIX = {
@@ -122,14 +131,11 @@ def text_format(text: str, path: Path) -> str:
     def starts(pattern: str) -> bool:
         return re.match(pattern, text, re.IGNORECASE | re.DOTALL) is not None
 
-    if starts(_OTHER_PREFLIB):
-        raise _not_read(path, "a PrefLib file of preferences")
-    for name, pattern in _READ.items():
+    for name, pattern in (_LOOKALIKES | _READ | _REFUSED).items():
         if starts(pattern):
+            if name not in _READ:
+                raise _not_read(path, name)
             return name
-    for name, pattern in _REFUSED.items():
-        if starts(pattern):
-            raise _not_read(path, name)
     suffix = format_suffix(path)
     if suffix in _REFUSED_BY_SUFFIX and starts(_REFUSED_BY_SUFFIX[suffix][1]):
         raise _not_read(path, _REFUSED_BY_SUFFIX[suffix][0])

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
 
 COMPRESSED_SUFFIXES = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
 

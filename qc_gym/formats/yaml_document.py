@@ -10,9 +10,8 @@ from typing import Any
 
 import yaml
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 

@@ -15,6 +15,7 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note
 from qc_gym.instances.arrays import MAX_WEIGHT as MAX_WEIGHT
 from qc_gym.instances.arrays import as_float, checked_weight, freeze, sha256_of
+from qc_gym.instances.frames import DataFrame, rows_of
 from qc_gym.instances.pairs import Pairs
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ class Instance(AnyInstance):
     @classmethod
     def from_edges(
         cls,
-        edges: Iterable[Sequence[Any]],
+        edges: Iterable[Sequence[Any]] | DataFrame,
         *,
         nodes: Iterable[Hashable] = (),
         name: str = "instance",
@@ -106,6 +107,7 @@ class Instance(AnyInstance):
 
         Args:
             edges: rows of `(u, v, p)`, or of `(u, v, p, weight)`. Any hashable is a label.
+                Or a pandas DataFrame, whose columns are named as a file's are.
             nodes: labels, to fix the nodes' order or to add isolated ones.
             name: what tables and messages call it.
             patience: one limit on queries for all nodes, or a mapping from labels to limits.
@@ -119,7 +121,7 @@ class Instance(AnyInstance):
         index = {label: node for node, label in enumerate(dict.fromkeys(nodes))}
         seen: dict[tuple[int, int], tuple[int, int, float, float, int]] = {}
         weighted = False
-        for row, edge in enumerate(edges):
+        for row, edge in enumerate(rows_of(edges, name, directed=False)):
             try:
                 u, v, p, weight = _checked_edge(edge)
                 if row and weighted != (len(edge) == 4):

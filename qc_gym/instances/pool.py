@@ -15,6 +15,7 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.instances.arrays import MAX_WEIGHT, as_float, checked_weight, freeze, sha256_of
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
+from qc_gym.instances.frames import DataFrame, rows_of
 from qc_gym.instances.pairs import BLOOD_TYPES
 
 DEFAULT_CAP = 3
@@ -137,7 +138,7 @@ class Pool(AnyInstance):
     @classmethod
     def from_arcs(
         cls,
-        arcs: Iterable[Sequence[Any]],
+        arcs: Iterable[Sequence[Any]] | DataFrame,
         altruists: Iterable[Hashable] = (),
         cycle_cap: int = DEFAULT_CAP,
         chain_cap: int = DEFAULT_CAP,
@@ -154,6 +155,7 @@ class Pool(AnyInstance):
 
         Args:
             arcs: rows of `(donor's node, patient's node, p)`, which may all end in a weight.
+                Or a pandas DataFrame, whose columns are named as a file's are.
             altruists: the labels of the donors who have no patient.
             cycle_cap: the most pairs in a cycle.
             chain_cap: the most transplants in a chain.
@@ -177,7 +179,7 @@ class Pool(AnyInstance):
         index = {label: node for node, label in enumerate(dict.fromkeys(nodes))}
         seen: dict[tuple[int, int], tuple[list[float], int]] = {}
         columns = 0
-        for row, arc in enumerate(arcs):
+        for row, arc in enumerate(rows_of(arcs, name, directed=True)):
             try:
                 u, v, *terms = _checked_arc(arc, givers)
                 if len(terms) != (columns := columns or len(terms)):

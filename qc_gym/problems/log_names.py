@@ -2,11 +2,23 @@
 
 import difflib
 import unicodedata
+from typing import NamedTuple
 
+from qc_gym.engine.episode import Episode
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.errors import InputError
-from qc_gym.formats.cells import quoted, trimmed
+from qc_gym.errors import InputError, quoted
+from qc_gym.formats.cells import trimmed
 from qc_gym.formats.query_log import Entry
+
+
+class Replay(NamedTuple):
+    """What a log leads to."""
+
+    episode: Episode
+    """After the log's whole queries. Its instance has the log's other facts built in."""
+    other_results: int = 0
+    """How many edges were tested outside those queries."""
+    withdrawn: tuple[int, ...] = ()
 
 
 class Names:
@@ -22,8 +34,21 @@ class Names:
         if not directed:
             self._edges |= {(v, u): edge for (u, v), edge in self._edges.items()}
 
+    def node(self, text: str, place: str) -> int:
+        name, nodes = self._instance.name, self._nodes.get(text, [])
+        if len(nodes) > 1:
+            raise InputError(f"{place}: {len(nodes)} nodes of {name} are written {quoted(text)}")
+        if not nodes:
+            # Spreadsheets drop the zeros of 007, and people change letter case.
+            plain = text.casefold().lstrip("0")
+            near = [each for each in self._nodes if each.casefold().lstrip("0") == plain]
+            near = near or difflib.get_close_matches(text, self._nodes, n=1)
+            hint = f". Did you mean {quoted(near[0])}?" if near else ""
+            raise InputError(f"{place}: {name} has no node {quoted(text)}{hint}")
+        return nodes[0]
+
     def edge(self, entry: Entry) -> int:
-        u, v = (self._node(text, entry.place) for text in (entry.u, entry.v))
+        u, v = (self.node(text, entry.place) for text in (entry.u, entry.v))
         if (u, v) not in self._edges:
             raise InputError(f"{entry.place}: {self._instance.name} has no {self._words(entry)}")
         return self._edges[u, v]
@@ -42,16 +67,3 @@ class Names:
     def _words(self, entry: Entry) -> str:
         u, v = quoted(entry.u), quoted(entry.v)
         return f"arc from {u} to {v}" if self._directed else f"edge between {u} and {v}"
-
-    def _node(self, text: str, place: str) -> int:
-        name, nodes = self._instance.name, self._nodes.get(text, [])
-        if len(nodes) > 1:
-            raise InputError(f"{place}: {len(nodes)} nodes of {name} are written {quoted(text)}")
-        if not nodes:
-            # Spreadsheets drop the zeros of 007, and people change letter case.
-            plain = text.casefold().lstrip("0")
-            near = [each for each in self._nodes if each.casefold().lstrip("0") == plain]
-            near = near or difflib.get_close_matches(text, self._nodes, n=1)
-            hint = f". Did you mean {quoted(near[0])}?" if near else ""
-            raise InputError(f"{place}: {name} has no node {quoted(text)}{hint}")
-        return nodes[0]

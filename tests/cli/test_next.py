@@ -204,6 +204,15 @@ def test_a_query_past_a_nodes_patience_is_a_contradiction(run):
     assert '"Ada" has used up its patience of 1' in message
 
 
+def test_a_node_that_withdraws_takes_its_edges_and_uses_nobodys_patience(run):
+    log = "u,v,result\nAda,007,0\nAda,,withdrawn\n"
+    answer = run(SQUARE, log, "--patience", "2")
+    assert (answer["withdrawn"], answer["queries"], answer["edges_left"]) == (["Ada"], 1, 2)
+    assert answer["optimum"] == pytest.approx(1 - 0.1 * 0.6)
+    assert 'cannot be queried: "Ada" withdrew at' in run(SQUARE, log + "Ada,NA,1\n")
+    assert "cannot be held" in run(SQUARE, log + "007,NA,held\n")
+
+
 def test_a_policy_that_goes_wrong_is_blamed(run, tmp_path):
     (tmp_path / "mine.py").write_text("def stuck(observation):\n    print('hm')\n    return 0\n")
     flags = ("--policy", f"{tmp_path}/mine.py:stuck")

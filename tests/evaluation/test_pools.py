@@ -1,7 +1,6 @@
 """The one harness, and the commands over it, on pools."""
 
 import json
-import re
 
 import gymnasium as gym
 import numpy as np
@@ -171,29 +170,3 @@ def test_solve_gives_the_optimum_and_the_clairvoyants_mean(small, capsys):
     assert document["value"] == pytest.approx(model.optimum(model.start))
     assert document["value"] < document["expected_max_matching"]
     assert "transplants" in run(capsys, "solve", small)
-
-
-def test_next_follows_a_log_of_arc_results(small, tmp_path, capsys):
-    log = tmp_path / "log.csv"
-    log.write_text("donor,recipient,result\nb,c,no\na,b,yes\nc,a,yes\nn,d,yes\n")
-    document = json.loads(run(capsys, "next", small, "--log", log, "--json"))
-    assert document["matching"] == [["n", "d"]]
-    assert (document["query"], document["probability"]) == (["d", "c"], pytest.approx(0.4))
-    assert (document["queries"], document["optimum"]) == (2, pytest.approx(1.4))
-
-
-@pytest.mark.parametrize(
-    ("rows", "message"),
-    [
-        ("a,b,yes", "line 2.* makes no cycle"),
-        ("a,b,yes\nn,d,yes", "line 2.* makes no cycle"),
-        ("n,d,no\nn,d,no", "line 3.* failed at"),
-        ("n,d,yes\nc,d,yes", 'line 3.*"d" has received already'),
-        ("b,a,yes", "line 2"),
-    ],
-)
-def test_a_log_that_no_episode_could_give_is_refused(small, tmp_path, capsys, rows, message):
-    (tmp_path / "log.csv").write_text(f"donor,recipient,result\n{rows}\n")
-    assert re.match(
-        f"failed: .*{message}", run(capsys, "next", small, "--log", tmp_path / "log.csv")
-    )

@@ -4,7 +4,8 @@ import re
 import shlex
 
 _FLAG = (
-    r"--(?:(?:arc-success|probability) P|unit (?:fraction|percent)|directed (?:arcs|edges)"
+    r"--(?:(?:arc-success|probability) P|(?:pra-)?unit (?:fraction|percent)"
+    r"|directed (?:arcs|edges)|weights (?:'[^']*'|(?!from)\w+)"
     r"|sides (?:one|two)|decimal (?:point|comma)|encoding \w+(?= gives)"
     r"|columns (?:'[^']*'|(?!\w+=NAME)[\w-]+[,=][\w,=-]*[\w-]))"
 )

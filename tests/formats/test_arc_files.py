@@ -86,12 +86,14 @@ def test_a_broken_wmd_is_refused(load, wmd, message):
         load(wmd, "pool.wmd", arc_success=0.5)
 
 
-def test_an_altruist_shows_by_its_arcs_whatever_its_name(load):
-    assert load(WMD.replace("Alturist", "Pair"), "pool.wmd", arc_success=1).labels == (
-        "1",
-        "2",
-        "3",
-    )
+def test_an_altruist_is_named_by_the_wmd_or_its_dat_and_never_by_its_scores(load, tmp_path):
+    unnamed = WMD.replace("Alturist", "Pair")
+    assert load(unnamed, "pool.wmd", arc_success=1, chain_cap=3).altruists == ()
+    assert 'every arc into "4" scores 0' in load.notes
+    told = load(unnamed, "pool.wmd", arc_success=1, chain_cap=3, altruists=["4"])
+    assert told == load(WMD, "pool.wmd", arc_success=1, chain_cap=3)
+    (tmp_path / "pool.dat").write_text(DAT)
+    assert load(unnamed, "pool.wmd", arc_success=1, chain_cap=3).altruists == ("4",)
 
 
 def test_the_dat_of_another_pool_is_refused(load, tmp_path):
@@ -121,7 +123,7 @@ def test_a_pool_without_pra_asks_for_arc_success(load):
     [
         ('"schema": 3', '"schema": 4', 'schema "4"'),
         ('"cPRA": 50.0', '"cPRA": 150', 'recipient "10": PRA "150"'),
-        ('"cPRA": 50.0', '"age": 50', 'recipient "10": gives no PRA'),
+        ('"cPRA": 50.0', '"age": 50', 'recipient "10": the PRA is missing'),
         ('["3"]', '["3", "2"]', 'donor "d": is paired with 2 recipients'),
         ('["3"]', '["4"]', 'donor "d": recipient "4" is not listed'),
         ('["3"]', '"3"', "should be a list"),

@@ -86,8 +86,8 @@ def test_version_1_stays_readable(name):
 
 def test_a_later_version_asks_for_an_upgrade(load):
     text = (SAMPLES / "instance-v1.json").read_text("utf-8")
-    with pytest.raises(InputError, match=r'version "3".*Upgrade'):
-        load(text.replace('"version": 1', '"version": 3'), "a.json")
+    with pytest.raises(InputError, match=r'version "4".*Upgrade'):
+        load(text.replace('"version": 1', '"version": 4'), "a.json")
 
 
 def test_numbered_graphml_nodes_take_their_names(load, rows):

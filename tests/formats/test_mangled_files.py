@@ -9,7 +9,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from qc_gym import InputError, Instance
+from qc_gym import InputError
+from qc_gym.engine.instance import AnyInstance
 
 SAMPLES = Path(__file__).parent / "samples"
 DONOR = {"paired_recipients": ["1"], "outgoing_transplants": [{"recipient": "2"}]}
@@ -25,6 +26,7 @@ FILES = {
     "v3.json": json.dumps({"schema": 3, "donors": {"9": DONOR},
                            "recipients": [{"id": "1", "cPRA": 5}, {"id": "2", "cPRA": 50}]}),
     "own.json": (SAMPLES / "instance-v1.json").read_text("utf-8"),
+    "later.json": (SAMPLES / "instance-v3.json").read_text("utf-8").replace("small", "sample"),
     "own.graphml": (SAMPLES / "instance-v1.graphml").read_text("utf-8"),
     **{name: (SAMPLES / "small" / name).read_text() for name in (
         "arcs.input", "five-columns.input", "cytoscape.json", "graph.gml", "graph.net",
@@ -38,7 +40,8 @@ OPTIONS = [
     {"probability": 0.5}, {"sides": "two"},
     {}, {}, {"arc_success": 0.5}, {"directed": "arcs"}, {"columns": "u,v,p"}, {"unit": "percent"},
     {"columns": "p=weight"}, {"columns": "id,patient,donor,pra"}, {"decimal": "comma"},
-    {"encoding": "utf-16"}, {"delimiter": "space"},
+    {"encoding": "utf-16"}, {"delimiter": "space"}, {"weights": "score"},
+    {"chain_cap": 2}, {"cycle_cap": 3, "arc_success": 0.5, "weights": "score"}, {"rounds": 1},
 ]  # fmt: skip
 TRIALS = 250
 
@@ -54,7 +57,7 @@ def mangled(text, draw):
 
 def is_read(load, content, name, **options):
     try:
-        return isinstance(load(content, name, follow=False, **options), Instance)
+        return isinstance(load(content, name, follow=False, **options), AnyInstance)
     except InputError as error:
         assert name.split(".")[0] in str(error) or "sample" in str(error)  # noqa: PT017
         return False

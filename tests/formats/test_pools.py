@@ -65,7 +65,7 @@ def test_an_altruist_is_found_by_its_label_as_typed(load):
         (ARCS, {"altruists": ["n"]}, "cap"),
         (ARCS, {"cycle_cap": 5}, "cycle.cap"),
         (ARCS, {"chain_cap": -1}, "chain.cap"),
-        ("u,v,p,weight\na,b,0.5,2\nb,a,0.5,3\n", {"cycle_cap": 3}, "cannot have weights"),
+        ("patient,donor,pra,patience\nA,B,0.5,2\n", {"cycle_cap": 3}, "cannot have patience"),
     ],
 )
 def test_what_a_pool_cannot_be_is_refused(load, content, options, message):

@@ -6,9 +6,6 @@ import networkx as nx
 import pytest
 
 import qc_gym
-from qc_gym.formats.options import Options
-from qc_gym.formats.pools.numbered_arcs import read_input
-from qc_gym.formats.pools.preflib import read_wmd
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 
@@ -51,11 +48,8 @@ def test_kep_solvers_three_syntaxes_are_one_pool():
 
 def test_kidney_solvers_pool_is_preflibs_with_its_altruists():
     paths = DATA / "kidney_solver/MD-00001-00000100.input", DATA / "preflib/MD-00001-00000100.wmd"
-    theirs, preflibs = (
-        read(path.read_text(), path, Options(arc_success=0.8))
-        for read, path in zip((read_input, read_wmd), paths, strict=True)
-    )
-    assert (len(theirs.labels), len(theirs.altruists)) == (64, 6)
+    theirs, preflibs = (qc_gym.load(path, arc_success=0.8, chain_cap=3) for path in paths)
+    assert (theirs.num_nodes, len(theirs.altruists)) == (70, 6)
     assert sorted(theirs.ends.tolist()) == sorted(preflibs.ends.tolist())
 
 

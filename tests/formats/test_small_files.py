@@ -6,9 +6,6 @@ from pathlib import Path
 import pytest
 
 from qc_gym import InputError
-from qc_gym.formats.json_document import parse_json
-from qc_gym.formats.options import Options
-from qc_gym.formats.pools import kep, numbered_arcs, preflib
 from tests.formats.hints import hints
 
 SMALL = Path(__file__).parent / "samples" / "small"
@@ -88,29 +85,27 @@ def test_preflibs_arcs_may_have_been_through_a_spreadsheet(load):
     assert load(saved, **ARCS) == load(text, **ARCS)
 
 
-def gifts(arcs):
-    """The altruists' arcs, by label."""
-    names = [*arcs.labels, *arcs.altruists]
-    return [(names[u], names[v]) for u, v in arcs.ends if u >= len(arcs.labels)]
+def gifts(pool):
+    arcs = map(pool.edge_labels, range(pool.num_arcs))
+    return [arc for arc in arcs if arc[0] in pool.altruists]
 
 
 @pytest.mark.parametrize(
-    ("read", "name", "arc"),
+    ("name", "arc"),
     [
-        (numbered_arcs.read_input, "arcs.input", ("altruist 0", "2")),
-        (numbered_arcs.read_input, "five-columns.input", ("2", "0")),
-        (preflib.read_wmd, "wmd-named.txt", ("3", "1")),
+        ("arcs.input", ("altruist 0", "2")),
+        ("five-columns.input", ("2", "0")),
+        ("wmd-named.txt", ("3", "1")),
     ],
 )
-@pytest.mark.filterwarnings("ignore::qc_gym.Note")
-def test_readers_keep_the_altruists_arcs(read, name, arc):
-    assert gifts(read((SMALL / name).read_text(), SMALL / name, Options(**ARCS))) == [arc]
+def test_readers_keep_the_altruists_arcs(load, tmp_path, name, arc):
+    shutil.copy(SMALL / "arcs.ndds", tmp_path)
+    assert gifts(load((SMALL / name).read_text(), name, chain_cap=1, **ARCS)) == [arc]
 
 
-def test_a_kep_altruist_is_told_from_the_recipient_with_the_same_id():
+def test_a_kep_altruist_is_told_from_the_recipient_with_the_same_id(load):
     text = '{"data": {"1": {"matches": [{"recipient": 1}]}, "2": {"sources": [1]}}}'
-    arcs = kep.read_kep(parse_json(text, SMALL), SMALL, Options(**ARCS))
-    assert gifts(arcs) == [("altruist 1", "1")]
+    assert gifts(load(text, chain_cap=1, **ARCS)) == [("altruist 1", "1")]
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,8 @@ import warnings
 from collections.abc import Hashable
 from pathlib import Path
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile
 from qc_gym.formats.json_document import check_nesting
 from qc_gym.formats.tables import rows

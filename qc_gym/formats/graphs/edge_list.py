@@ -6,46 +6,60 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, note_unused, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.graphs.edges import build_edges
+from qc_gym.formats.graphs.edges import build_edges, left_unsaid
 from qc_gym.formats.options import Options
+from qc_gym.formats.pools.people import pairs_or_donors, read_people
+from qc_gym.formats.pools.roster import Loaded, Roster
 from qc_gym.formats.tables import column
-from qc_gym.formats.tables.headers import ColumnSpec, donor_column, names_role, normalised
+from qc_gym.formats.tables.headers import ColumnSpec
 from qc_gym.formats.tables.rows import COMMENT_MARKS
-from qc_gym.formats.tables.table import FileTable, note_unused
+from qc_gym.formats.tables.table import FileTable
+from qc_gym.instances.column_names import donor_column, names_role, normalised
 from qc_gym.instances.graph import Instance
-from qc_gym.instances.pool import Pool
 
 
-def read_edge_list(table: FileTable, path: Path, options: Options) -> Instance | Pool:
-    limits.check_limit(path, len(table.columns["u"].cells), limits.MAX_EDGES, "edges")
-    names = [table.columns[end].name for end in "uv"]
-    has_donors = sum("donor" in name.casefold() for name in names) == 1
-    if has_donors and options.directed is None:
-        raise InputError(
-            f"{path}: the columns {' and '.join(map(quoted, names))} look like one-way arcs. Use"
-            " --directed arcs if an exchange needs a row each way, or --directed edges if not. For"
-            " longer cycles and for chains, give a cap"
-        )
-    u, v = column.labels(table.columns["u"]), column.labels(table.columns["v"])
+def read_edge_list(table: FileTable, path: Path, options: Options) -> Loaded:
+    first, second = table.columns["u"], table.columns["v"]
+    limits.check_limit(path, len(first.cells), limits.MAX_EDGES, "edges")
+    names, directed = [first.name, second.name], options.directed
+    if sum("donor" in name.casefold() for name in names) == 1 and directed is None:
+        if options.people is None:
+            raise InputError(
+                f"{path}: the columns {' and '.join(map(quoted, names))} look like one-way arcs."
+                " Use --directed arcs if an exchange needs a row each way, or --directed edges if"
+                " not. For longer cycles and for chains, give a cap"
+            )
+        directed = "arcs"
+    # The direction matters to chains, and to a chance that comes from the patient's PRA.
+    if directed == "arcs" and (options.caps is not None or options.people):
+        first, second = (second, first) if _runs_backward(names, path, options) else (first, second)
+    donors = table.columns.get("giver") if directed == "arcs" else None
+    (u, altruists), v = pairs_or_donors(first, donors, second.cells), column.labels(second)
     if table.columns.keys() == {"u", "v"} and not any(names) and _starts_with_counts(u, v):
         raise InputError(
-            f"{table.columns['u'].place(0)}: {quoted(f'{u[0]}, {v[0]}')} could count the nodes and"
-            " edges, or be an edge. Put the header u,v in its place, or above it if it is an edge"
+            f"{first.place(0)}: {quoted(f'{u[0]}, {v[0]}')} could count the nodes and edges, or be"
+            " an edge. Put the header u,v in its place, or above it if it is an edge"
         )
-    if options.caps is not None and _runs_backward(names, path, options):
-        u, v = v, u
     if options.sides == "two":
         u, v = two_sides(u, v, names if _name_two_sides(names) else ["u", "v"])
-    elif options.sides is None and options.directed != "arcs" and _name_two_sides(names):
+    elif options.sides is None and directed != "arcs" and _name_two_sides(names):
         _note_shared_labels(path, u, v, names)
+    if listed := read_people(options):
+        u, v = listed.nodes(u, first.name, "giver"), listed.nodes(v, second.name, "taker")
     nodes = list(dict.fromkeys(label for edge in zip(u, v, strict=True) for label in edge))
-    instance = build_edges(path, nodes, u, v, table, options.directed, options)
-    note_unused(table.columns["u"].file, table.unused)
+    people = Roster.of(nodes, {}).with_altruists(altruists, path)
+    if listed:
+        people = listed.joined(
+            people,
+            lambda node: first.place([node in e for e in zip(u, v, strict=True)].index(True)),
+        )
+    people = people.with_altruists(options.altruists, path)
+    loaded = build_edges(path, people, u, v, table, directed, options)
+    note_unused(first.file, left_unsaid(table, options))
     column.note_lookalikes(path, nodes)
-    return instance
+    return loaded
 
 
 def _runs_backward(names: Sequence[str], path: Path, options: Options) -> bool:

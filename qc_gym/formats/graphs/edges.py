@@ -1,73 +1,83 @@
 """From links and their numbers to an instance. Every reader of a graph ends here."""
 
+import dataclasses
 import itertools
 import shlex
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from qc_gym.errors import InputError, counted, note, printable
+from qc_gym.errors import InputError, counted, note, printable, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
-from qc_gym.formats.pools import arcs
+from qc_gym.formats.pools import arcs, weights
+from qc_gym.formats.pools.arcs import ArcList
+from qc_gym.formats.pools.roster import Loaded, Roster
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
-from qc_gym.formats.tables.headers import may_name_failure, names_role
-from qc_gym.formats.tables.table import FileTable, note_unused
+from qc_gym.formats.tables.headers import EDGE_LIST
+from qc_gym.formats.tables.table import FileTable
+from qc_gym.instances.column_names import may_name_failure, names_role
 from qc_gym.instances.graph import Instance
-from qc_gym.instances.pairs import success_by_pra
-from qc_gym.instances.pool import Pool
 
 _Labels = Sequence[Hashable]
 
 
 def build_edges(
     path: Path,
-    nodes: _Labels,
+    people: Roster,
     u: _Labels,
     v: _Labels,
     table: FileTable,
     directed: str | None,
     options: Options,
-    pra: Sequence[float] | None = None,
-) -> Instance | Pool:
+) -> Loaded:
     """The instance whose rows run from `u` to `v`. `directed` says if they are arcs or edges."""
-    limits.check_limit(path, len(nodes), limits.MAX_NODES, "nodes")
+    limits.check_limit(path, len(people.labels), limits.MAX_NODES, "nodes")
     u, v, columns = _without_loops(u, v, table.columns)
-    chance, weight = _chance_and_weight(columns, directed, options)
-    if chance and options.probability is not None:
+    table = dataclasses.replace(table, columns=dict(columns))
+    if EDGE_LIST.is_complete(columns) and options.probability is not None:
         note(f"{path}: gives probabilities, so --probability was not used")
     if directed == "arcs":
-        if weight and options.caps is not None and {*map(cells.number, weight.cells)} - {1}:
-            raise InputError(
-                f"{path}: a pool with cycles and chains cannot have weights. Leave"
-                f" {quoted(weight.name)} out with --columns weight=-"
-            )
-        if weight:
-            note_unused(path, [weight.name or "weight"], "arcs' value")
-        is_used = options.arc_success is None
-        success = _successes(columns, chance, options) if chance and is_used else None
-        return _from_arc_rows(path, nodes, u, v, success, options, pra, columns["u"].place)
+        return arcs.as_wanted(_arc_list(path, people, u, v, table, options), path, options)
+    rows_back = directed is None and not {*zip(u, v, strict=True)}.isdisjoint(
+        zip(v, u, strict=True)
+    )
+    chance, weight = _chance_and_weight(columns, options, options.arc_success is not None)
     if chance:
         chances = _successes(columns, chance, options)
         if options.arc_success is not None:
             note(f"{path}: gives each edge's probability, so --arc-success was not used")
     elif options.probability is not None:
         chances = [options.probability] * len(u)
-    elif u and (directed is None or options.arc_success is None):
-        others = {**table.unused, **({weight.name: weight.cells} if weight else {})}
-        rows_back = directed is None and not set(zip(u, v, strict=True)).isdisjoint(
-            zip(v, u, strict=True)
-        )
-        raise _no_probability(path, others, may_be_arcs=rows_back)
+    elif u and (rows_back or options.arc_success is None):
+        raise _no_probability(path, table, rows_back)
     else:
         chances = [(options.arc_success or 0) ** 2] * len(u)
-    weights = [column.weights(weight, options, chance or weight)] if weight else []
-    rows = zip(u, v, chances, *weights, strict=True)
-    return Instance.from_edges(rows, nodes=nodes, name=path.name, place=columns["u"].place)
+    if rows_back:
+        note(
+            f"{path}: lists some links both ways, and each such two were read as one edge. If an"
+            " edge needs a link each way, use --directed arcs"
+        )
+    weight = weights.chosen(weight, columns.get("score"), path, options)
+    values = [column.weights(weight, options, chance or weight)] if weight else []
+    rows = zip(u, v, chances, *values, strict=True)
+    graph = Instance.from_edges(rows, nodes=people.labels, name=path.name, place=columns["u"].place)
+    has_blood = {"patient", "donor"} & people.columns.keys()
+    known = people.of_graph(people.pra(options) if len(has_blood) == 2 else None)
+    if has_blood and known["pairs"] is None:
+        note(f"{path}: kept no pair data, which needs both blood types and PRA on every node")
+    return Loaded(graph.replace(**known) if any(known.values()) else graph, people)
+
+
+def left_unsaid(table: FileTable, options: Options) -> list[str]:
+    """The names of the unused columns, but for scores that are used or have a note of their own."""
+    score = table.columns.get("score")
+    is_said = score and (
+        options.weights or ("weight" not in table.columns and weights.differ(score))
+    )
+    return [name for name in table.unused if not (score and is_said and name == score.name)]
 
 
 def _without_loops(
@@ -89,20 +99,20 @@ def _without_loops(
 
 
 def _chance_and_weight(
-    columns: Mapping[str, Column], directed: str | None, options: Options
+    columns: Mapping[str, Column], options: Options, has_other_chances: bool
 ) -> tuple[Column | None, Column | None]:
     chance, weight = columns.get("p") or columns.get("failure"), columns.get("weight")
-    if chance or not weight or directed == "arcs":
+    if chance or not weight or options.weights:
         return chance, weight
     # Graph tools call an edge's only number its weight. If all are 1, it is merely their default.
     if options.probability is not None:
         return None, None if all(cells.number(cell) == 1 for cell in weight.cells) else weight
-    if options.arc_success is None and _are_chances(weight.cells):
-        note(
-            f"{weight.file}: has no probabilities, so read {quoted(weight.name)} as them."
-            f" To confirm, use {_by_name('p', weight.name)}"
-        )
-        return weight, None
+    if _are_chances(weight.cells):
+        file, name, flag = weight.file, quoted(weight.name), _by_name("p", weight.name)
+        if not has_other_chances:
+            note(f"{file}: has no probabilities, so read {name} as them. To confirm, use {flag}")
+            return weight, None
+        note(f"{file}: took {name} for weights. If it holds probabilities, use {flag}")
     return None, weight
 
 
@@ -129,54 +139,40 @@ def _by_name(role: str, name: str) -> str:
     return f"--columns {shlex.quote(f'{role}={printable(name)}')}"
 
 
-def _no_probability(
-    path: Path, others: Mapping[str, Sequence[str]], may_be_arcs: bool
-) -> InputError:
+def _named_chances(table: FileTable) -> str | None:
     """A flag is spelt out only for a column whose values could be chances."""
-    fault = f"{path}: gives no probabilities of success"
-    for name, texts in others.items():
+    weight = table.columns.get("weight")
+    for name, texts in {**table.unused, **({weight.name: weight.cells} if weight else {})}.items():
         if _are_chances(texts) and any(map(cells.is_fraction, texts)) and "," not in name:
             role, what = ("failure", "failure") if may_name_failure(name) else ("p", "success")
-            return InputError(
-                f"{fault}. If {quoted(name)} is the chance of {what}, use {_by_name(role, name)}"
-            )
+            return f"If {quoted(name)} is the chance of {what}, use {_by_name(role, name)}"
+    return None
+
+
+def _no_probability(path: Path, table: FileTable, may_be_arcs: bool) -> InputError:
     hint = "Give every edge the same one with --probability P"
     if may_be_arcs:
         hint += "; or, if each row is a one-way arc, use --directed arcs --arc-success P"
-    if others:
+    if table.unused or "weight" in table.columns:
         hint += ". If a column or attribute holds them, name it with --columns p=NAME"
-    return InputError(f"{fault}. {hint}")
+    return InputError(f"{path}: gives no probabilities of success. {_named_chances(table) or hint}")
 
 
-def _from_arc_rows(
-    path: Path,
-    nodes: _Labels,
-    u: _Labels,
-    v: _Labels,
-    success: Sequence[float] | None,
-    options: Options,
-    pra: Sequence[float] | None,
-    place: Callable[[int], str],
-) -> Instance | Pool:
-    index = {label: node for node, label in enumerate(nodes)}
-    ends = [(index[tail], index[head]) for tail, head in zip(u, v, strict=True)]
-    if repeats := len(ends) - len(set(ends)):
+def _arc_list(
+    path: Path, people: Roster, u: _Labels, v: _Labels, table: FileTable, options: Options
+) -> ArcList:
+    index, columns = {label: node for node, label in enumerate(people.labels)}, table.columns
+    ends = np.array([[index[label] for label in side] for side in (u, v)], np.int64).T
+    if repeats := len(ends) - len(np.unique(ends @ [len(index), 1])):
         note(f"{path}: took {counted(repeats, 'repeated arc')} as further donors")
-
-    def joined(chances: ArrayLike) -> Instance | Pool:
-        return arcs.as_wanted(
-            arcs.ArcList(nodes, ends, chances, pra=pra, place=place), path, options
-        )
-
-    if options.arc_success is not None:
-        return joined(options.arc_success)
-    if success is not None:
-        return joined(success)
-    if options.caps is not None and (options.probability is not None or not ends):
-        return joined(options.probability or 1)
-    if options.probability is not None:
-        certain = joined(1)
-        return certain.replace(probability=np.full(certain.num_edges, options.probability))
-    if pra is None:
-        raise arcs.missing_pra(path, "lists arcs, but no probabilities and no PRA")
-    return joined(success_by_pra(pra)[[head for _, head in ends]])
+    has_other_chances = options.arc_success is not None or "pra" in people.columns
+    chance, weight = _chance_and_weight(columns, options, has_other_chances)
+    success = None
+    if chance and options.arc_success is None:
+        success = np.array(_successes(columns, chance, options))
+    elif chance:  # to be replaced, so only its zeros matter
+        success = np.array([cells.number(cell) for cell in chance.cells]) - ("failure" in columns)
+    listed = ArcList(people, ends, columns["u"].place, success, weight, columns.get("score"))
+    if not chance and (hint := _named_chances(table)):
+        return dataclasses.replace(listed, without_chances=f"{listed.without_chances}. {hint}")
+    return listed

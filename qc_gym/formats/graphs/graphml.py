@@ -9,19 +9,17 @@ from collections.abc import Hashable
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
-from qc_gym.errors import InputError, note, printable
+from qc_gym.errors import InputError, note, printable, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.graphs import graph_file
+from qc_gym.formats.graphs import graph_file, own_format
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile, label_from_json, label_to_json
 from qc_gym.formats.json_document import parse_json
 from qc_gym.formats.xml_document import XmlReader
-from qc_gym.instances.graph import Instance
-from qc_gym.instances.pool import Pool
 
 _VERSION = "qc_gym_version"
 _LABEL = "qc_gym_label"  # as JSON, for a label that an XML id cannot hold, such as the number 7
-_TYPES = {str: "string", int: "int", float: "double"}
+_DIRECTED = {"directed": True, "undirected": False}
+_TYPES = {str: "string", bool: "boolean", int: "int", float: "double"}
 
 
 class _GraphmlReader(XmlReader):
@@ -35,8 +33,8 @@ class _GraphmlReader(XmlReader):
         self.edges: list[Attributes] = []
         self.edge_lines: list[int] = []
         self.unread: dict[str, None] = {}
-        self.directed_by_default = False
-        self.directions: set[bool] = set()
+        self.directed_by_default: bool | None = None
+        self.directions: set[bool | None] = set()
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         parent = self.open[-1][0] if self.open else None
@@ -70,7 +68,7 @@ class _GraphmlReader(XmlReader):
         elif tag == "graph":
             record = {}
             self.graphs.append(record)
-            self.directed_by_default = given.get("edgedefault") == "directed"
+            self.directed_by_default = _DIRECTED.get(given.get("edgedefault", ""))
         self.open.append((tag, record))
 
     def end(self) -> None:
@@ -106,7 +104,7 @@ def parse_graphml(text: str, path: Path) -> GraphFile:
     reader.read(text)
     if not reader.graphs:
         raise InputError(f"{path}: has no <graph>")
-    if len(reader.directions) > 1:
+    if len(set(map(bool, reader.directions))) > 1:
         raise InputError(f"{path}: mixes directed and undirected edges. Keep one kind")
     reader.apply_defaults()
 
@@ -123,7 +121,7 @@ def parse_graphml(text: str, path: Path) -> GraphFile:
             if not labels:
                 nodes.setdefault(edge[end], {})
     attributes = reader.graphs[0]
-    directed = True in reader.directions
+    directed = None if None in reader.directions else True in reader.directions
     version, unread = attributes.get(_VERSION), list(reader.unread)
     return GraphFile(nodes, reader.edges, edge_place, directed, attributes, version, unread)
 
@@ -144,7 +142,12 @@ def _labels(nodes: dict[str, Attributes], path: Path) -> dict[str, Hashable]:
     }
 
 
-def graphml_text(instance: Instance | Pool, path: Path) -> str:
+def _text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else escape(str(value))
+
+
+def graphml_text(instance: own_format.Saved, path: Path) -> str:
+    pool = own_format.pool_of(instance)
     ids = [printable(label) for label in instance.labels]
     if len(set(ids)) < len(ids):
         ids = [f"n{node}" for node in range(len(ids))]
@@ -155,27 +158,23 @@ def graphml_text(instance: Instance | Pool, path: Path) -> str:
         for name in present.keys() - keys.keys():
             kind = _TYPES[type(present[name])]
             keys[name] = f'<key id="{name}" for="{scope}" attr.name="{name}" attr.type="{kind}"/>'
-        return "".join(
-            f'<data key="{n}">{escape(str(value))}</data>' for n, value in present.items()
-        )
+        return "".join(f'<data key="{n}">{_text(value)}</data>' for n, value in present.items())
 
-    about = {**graph_file.graph_attributes(instance), "name": printable(instance.name)}
-    body = [data("graph", {_VERSION: graph_file.VERSIONS[instance.problem], **about})]
+    about = {**own_format.graph_attributes(instance), "name": printable(instance.name)}
+    body = [data("graph", {_VERSION: own_format.version_of(instance), **about})]
     for name, label, rest in zip(
-        ids, instance.labels, graph_file.node_attributes(instance), strict=True
+        ids, instance.labels, own_format.node_attributes(instance), strict=True
     ):
         typed = None if name == label else json.dumps(label_to_json(label, path))
         body.append(f"<node id={quoteattr(name)}>{data('node', {_LABEL: typed, **rest})}</node>")
     ids = [quoteattr(name) for name in ids]
-    for (u, v), rest in zip(
-        instance.ends.tolist(), graph_file.edge_attributes(instance), strict=True
-    ):
+    for (u, v), rest in zip(pool.ends.tolist(), own_format.edge_attributes(pool), strict=True):
         body.append(f"<edge source={ids[u]} target={ids[v]}>{data('edge', rest)}</edge>")
     return "\n".join([
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
         *sorted(keys.values()),
-        f'<graph edgedefault="{"un" * (not instance.directed)}directed">',
+        f'<graph edgedefault="{"un" * (not pool.directed)}directed">',
         *body,
         "</graph>\n</graphml>\n",
     ])  # fmt: skip

@@ -3,21 +3,20 @@
 import math
 from pathlib import Path
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.edge_list import two_sides
 from qc_gym.formats.graphs.edges import build_edges
 from qc_gym.formats.options import Options
+from qc_gym.formats.pools.people import completed
+from qc_gym.formats.pools.roster import Loaded, Roster
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.grid import Grid
 from qc_gym.formats.tables.headers import EDGE_LIST, is_numbering
 from qc_gym.formats.tables.table import FileTable
-from qc_gym.instances.graph import Instance
-from qc_gym.instances.pool import Pool
 
 
-def read_matrix(grid: Grid, path: Path, options: Options) -> Instance | Pool:
+def read_matrix(grid: Grid, path: Path, options: Options) -> Loaded:
     """Edges are in the order of their first node, then of their second."""
     down, across = _nodes(grid, path, options)
     nodes = list(dict.fromkeys(down + across))
@@ -36,12 +35,13 @@ def read_matrix(grid: Grid, path: Path, options: Options) -> Instance | Pool:
         cell[-1] != "%" and n == 1 for cell, n in zip(grid.values.cells, numbers, strict=True)
     ):
         are_weights = options.probability is not None and options.unit is None and max(numbers) > 1
-        columns["weight" if are_weights else "p"] = values
+        columns["weight" if are_weights or options.weights else "p"] = values
     u, v = ([nodes[links[entry][side]] for entry in order] for side in range(2))
     table = FileTable(EDGE_LIST, columns, {})
-    instance = build_edges(path, nodes, u, v, table, options.directed or "edges", options)
+    people = completed(Roster.of(nodes, {}), path, options)
+    loaded = build_edges(path, people, u, v, table, options.directed or "edges", options)
     column.note_lookalikes(path, nodes)
-    return instance
+    return loaded
 
 
 def _nodes(grid: Grid, path: Path, options: Options) -> tuple[list[str], list[str]]:

@@ -6,9 +6,9 @@ SciPy's own reader takes 0,5 for 0, and passes over whatever else follows a numb
 import re
 from pathlib import Path
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted, trimmed
+from qc_gym.formats.cells import trimmed
 from qc_gym.formats.options import Options
 from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.column import Column

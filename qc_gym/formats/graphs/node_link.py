@@ -6,14 +6,11 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.graphs import graph_file
+from qc_gym.formats.graphs import graph_file, own_format
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile, label_from_json, label_to_json
 from qc_gym.formats.json_document import expect, unread_parts
-from qc_gym.instances.graph import Instance
-from qc_gym.instances.pool import Pool
 
 FORMAT = "qc-gym instance"
 
@@ -94,29 +91,30 @@ def parse_node_link(document: dict[str, Any], path: Path) -> GraphFile:
             edge[end] = label_at.get(label, label)
             if not listed:
                 nodes.setdefault(label, {})
-    about = document.get("graph")
+    about, stated = document.get("graph"), document.get("directed")
     return GraphFile(
         nodes,
         edges,
         edge_place,
-        directed=str(document.get("directed")).casefold() in ("true", "1"),
+        directed=None if stated is None else str(stated).casefold() in ("true", "1"),
         attributes=about if isinstance(about, dict) else {},
         version=document.get("version", "none") if document.get("format") == FORMAT else None,
         unread=unread_parts(document, ("nodes", key, "graph")),
     )
 
 
-def node_link_text(instance: Instance | Pool, path: Path) -> str:
+def node_link_text(instance: own_format.Saved, path: Path) -> str:
     """One node or edge a line, so that files compare well."""
+    pool = own_format.pool_of(instance)
     labels = [label_to_json(label, path) for label in instance.labels]
-    nodes = zip(labels, graph_file.node_attributes(instance), strict=True)
-    edges = zip(instance.ends.tolist(), graph_file.edge_attributes(instance), strict=True)
+    nodes = zip(labels, own_format.node_attributes(instance), strict=True)
+    edges = zip(pool.ends.tolist(), own_format.edge_attributes(pool), strict=True)
     heading = {
         "format": FORMAT,
-        "version": graph_file.VERSIONS[instance.problem],
-        "directed": instance.directed,
+        "version": own_format.version_of(instance),
+        "directed": pool.directed,
         "multigraph": False,
-        "graph": graph_file.graph_attributes(instance),
+        "graph": own_format.graph_attributes(instance),
     }
     encode = json.JSONEncoder(ensure_ascii=False).encode
 

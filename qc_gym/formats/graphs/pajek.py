@@ -4,18 +4,20 @@ networkx's reader needs every vertex listed, merges those of one label, and take
 second section for an edge or passes over it, so that arcs become edges.
 """
 
+import itertools
+import re
 from collections.abc import Hashable
 from pathlib import Path
 
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.graphs.graph_file import Attributes, GraphFile
 from qc_gym.formats.options import WHITESPACE
 from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.grid import numbered
 
 _SECTIONS = ("*network", "*vertices", "*edges", "*arcs", "*edgeslist", "*arcslist")
+_DRAWING = re.compile("[wcsal]|ap|l[prca]|lphi|fos|font|[hak][12]", re.IGNORECASE)
 
 
 def parse_pajek(text: str, path: Path) -> GraphFile:
@@ -45,12 +47,10 @@ def parse_pajek(text: str, path: Path) -> GraphFile:
                 )
         if section == "*vertices":
             labels[words[0]] = cells.label(words[1]) if words[1:] else words[0]
-            details[words[0]] = dict(zip(words[5::2], words[6::2], strict=False))
+            details[words[0]] = _vertex_attributes(words[2:])
             continue
-        rest = words[2:] if count else []
-        named = rest if rest and rest[0].isalpha() and len(rest) % 2 == 0 else ["weight", *rest]
+        data = _edge_attributes(words[2:] if count else [])
         for target in words[1:count]:
-            data = dict(zip(named[::2], named[1::2], strict=False))
             edges.append(data | {"source": labels[words[0]], "target": labels[target]})
             lines.append(line)
         directions.add(section.startswith("*arcs"))
@@ -65,6 +65,22 @@ def parse_pajek(text: str, path: Path) -> GraphFile:
             raise InputError(f"{path}: two vertices have the label {quoted(label)}")
         nodes[label] = details.get(number, {})
     return GraphFile(nodes, edges, lambda row: f"{path}, line {lines[row]}", True in directions, {})
+
+
+def _vertex_attributes(words: list[str]) -> Attributes:
+    """Keys and values follow the vertex's coordinates and its shape, which may both be missing."""
+    words = list(itertools.dropwhile(cells.is_number, words))
+    return dict(zip(words[len(words) % 2 :: 2], words[len(words) % 2 + 1 :: 2], strict=True))
+
+
+def _edge_attributes(words: list[str]) -> Attributes:
+    """Without the keys for drawing, where w is a line's width, and p its pattern if a word."""
+    words = ["weight", *words] if len(words) % 2 or (words and cells.is_number(words[0])) else words
+    return {
+        key: value
+        for key, value in itertools.zip_longest(words[::2], words[1::2])
+        if not (_DRAWING.fullmatch(key) or (key == "p" and str(value).isalpha()))
+    }
 
 
 def _section(words: list[str], place: str, has_vertices: bool) -> str:

@@ -1,19 +1,20 @@
 """kep_solver's pools: its first JSON layout, under "data", schemas 2 and 3, and its YAML."""
 
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qc_gym.errors import InputError, note
+import numpy as np
+
+from qc_gym.errors import InputError, counted, note, note_unused, quoted
 from qc_gym.formats import cells
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.json_document import checked_text, expect, unread_parts
 from qc_gym.formats.options import Options
-from qc_gym.formats.pools import arcs
-from qc_gym.formats.tables import column
-from qc_gym.formats.tables.table import note_unused
-from qc_gym.instances.pairs import success_by_pra
+from qc_gym.formats.pools.arcs import ArcList
+from qc_gym.formats.pools.roster import Roster, telling
+from qc_gym.formats.tables.column import Column
 
 _NEWEST_SCHEMA = 3
 
@@ -24,7 +25,20 @@ _LIKE: dict[Sequence[str], str] = {
     _SUITED: "match|transplant|compatib|arcs|edges",
 }
 
-_Records = dict[str, dict[str, Any]]
+_BLOOD = ("bloodtype", "bloodgroup")
+_FIELDS = {
+    "patient": _BLOOD,
+    "pra": ("cpra", "pra"),
+    "arrival": ("arrival",),
+    "departure": ("departure",),
+}
+_NOT_MODELLED = {
+    "temporary_departures": "everyone is present from arrival to departure",
+    "failing_transplants": "failures are drawn from each arc's chance, and none is fixed",
+}
+
+_Record = dict[str, Any]
+_Records = dict[str, _Record]
 
 
 def is_kep(document: dict[str, Any]) -> bool:
@@ -36,7 +50,7 @@ def is_kep(document: dict[str, Any]) -> bool:
     )
 
 
-def read_kep(document: dict[str, Any], path: Path, options: Options) -> arcs.ArcList:
+def read_kep(document: dict[str, Any], path: Path, options: Options) -> ArcList:
     """One node for each recipient who has a donor, in order of their ids."""
     schema = document.get("schema", 1)
     if cells.number(str(schema)) not in range(1, _NEWEST_SCHEMA + 1):
@@ -45,51 +59,97 @@ def read_kep(document: dict[str, Any], path: Path, options: Options) -> arcs.Arc
     donors = _records(document, "data" if first_layout else "donors", path)
     recipients = _records(document, "recipients", path) if document.get("recipients") else {}
 
-    transplants: list[tuple[str, str]] = []  # from the donor's own recipient to another
-    paired: list[str] = []
-    gifts: dict[str, list[str]] = {}  # the recipients whom each altruist suits
-    for donor_id, donor in donors.items():
-        own, suited = _read_donor(donor, f"{path}, donor {quoted(donor_id)}")
+    read = {
+        name: _read_donor(donor, f"{path}, donor {quoted(name)}") for name, donor in donors.items()
+    }
+    own_donors: dict[str, list[str]] = {}
+    for name, (own, suited) in read.items():
         strangers = [each for each in (*own, *suited) if each not in recipients]
         if strangers and recipients and not first_layout:
             raise InputError(
-                f"{path}, donor {quoted(donor_id)}: recipient {quoted(strangers[0])} is not listed"
+                f"{path}, donor {quoted(name)}: recipient {quoted(strangers[0])} is not listed"
             )
-        paired += own
-        if not own:
-            gifts[donor_id] = suited
-        transplants += [(giver, taker) for giver in own for taker in suited]
-    unread = unread_parts(document, ("recipients", "data" if first_layout else "donors"))
-    unread += {key: 0 for donor in donors.values() for key in unread_parts(donor, _OWN + _SUITED)}
-    if not paired:
+        for recipient in own:
+            own_donors.setdefault(recipient, []).append(name)
+    if not own_donors:
         raise InputError(f'{path}: no donor has "sources" or "paired_recipients"')
-    if unread and not transplants:
+    has_arcs = any(own and suited for own, suited in read.values())
+    _account_for_parts(document, [*donors.values(), *recipients.values()], has_arcs, path)
+
+    labels = sorted(own_donors, key=_natural_order)
+    index = {label: node for node, label in enumerate(labels)}
+    takers = {taker for _, suited in read.values() for taker in suited}
+    if alone := len({*recipients, *takers} - index.keys()):
+        note(f"{path}: left out {counted(alone, 'recipient')} without a donor")
+    lone = [name for name, (own, _) in read.items() if not own]
+    givers = [(name, index[own[0]]) for name, (own, _) in read.items() if own]
+    givers += [(name, node) for node, name in enumerate(lone, len(labels))]
+    gifts = [(name, node, to) for name, node in givers for to in read[name][1] if to in index]
+
+    def place(row: int) -> str:
+        return f"{path}, donor {quoted(gifts[row][0])} to recipient {quoted(gifts[row][2])}"
+
+    pairs = {n: (recipients.get(n, {}), [donors[each] for each in own_donors[n]]) for n in labels}
+    as_in_yaml = any("recipients" in donor for donor in donors.values())
+    unit = "fraction" if first_layout or as_in_yaml else "percent"
+    return ArcList(
+        _roster(pairs, {name: donors[name] for name in lone}, unit, path),
+        np.array([(node, index[to]) for _, node, to in gifts], np.int64).reshape(-1, 2),
+        place,
+        score=Column(str(path), "score", [read[name][1][to] for name, _, to in gifts], place),
+        without_chances="gives no PRA",
+        keeps_pairs=False,
+    )
+
+
+def _account_for_parts(
+    document: dict[str, Any], people: list[dict[str, Any]], has_arcs: bool, path: Path
+) -> None:
+    """Say which lists and objects were not read."""
+    unread = unread_parts(document, ("recipients", "donors" if "donors" in document else "data"))
+    unread += {key: 0 for person in people for key in unread_parts(person, _OWN + _SUITED)}
+    if unread and not has_arcs:
         raise InputError(
             f"{path}: lists no transplants in the usual place, and {quoted(unread[0])} is not a"
             " part that qc-gym knows"
         )
-    note_unused(path, unread, "part")
+    for part, why in _NOT_MODELLED.items():
+        if part in unread:
+            note(f"{path}: did not use the part {quoted(part)}: {why}")
+    note_unused(path, (part for part in unread if part not in _NOT_MODELLED), "part")
 
-    labels = sorted(set(paired), key=_natural_order)
-    index = {label: node for node, label in enumerate(labels)}
-    if alone := len({*recipients, *(taker for _, taker in transplants)} - index.keys()):
-        note(f"{path}: left out {alone} recipient{'s' * (alone > 1)} without a donor")
-    ends = [(index[giver], index[taker]) for giver, taker in transplants if taker in index]
-    for node, suited in enumerate(gifts.values(), len(labels)):
-        ends += [(node, index[taker]) for taker in suited if taker in index]
+
+def _roster(
+    pairs: dict[str, tuple[_Record, list[_Record]]], lone: _Records, pra_unit: str, path: Path
+) -> Roster:
+    """From each recipient with their donors, and then each altruist."""
+    nodes = [*pairs.values(), *((donor, [donor]) for donor in lone.values())]
+    names = [*pairs, *lone]
+
+    def place(node: int) -> str:
+        return f"{path}, {'recipient' if node < len(pairs) else 'donor'} {quoted(names[node])}"
+
+    texts = {role: [_field(own, keys) for own, _ in nodes] for role, keys in _FIELDS.items()}
+    texts["donor"] = ["/".join(_field(each, _BLOOD) for each in donors) for _, donors in nodes]
+    columns = {role: Column(str(path), role, each, place) for role, each in texts.items()}
     # Donors and recipients are numbered apart, so their ids may be the same.
-    altruists = [*gifts] if index.keys().isdisjoint(gifts) else [f"altruist {n}" for n in gifts]
-    as_in_yaml = any("recipients" in donor for donor in donors.values())
-    unit = "fraction" if first_layout or as_in_yaml else "percent"
+    altruists = lone if pairs.keys().isdisjoint(lone) else [f"altruist {name}" for name in lone]
+    is_altruist = np.arange(len(nodes)) >= len(pairs)
+    return Roster([*pairs, *altruists], is_altruist, telling(columns), pra_unit, _schedule(columns))
 
-    def read_pra() -> list[float]:
-        return column.pra(_pra_column(recipients, labels, path), options, unit)
 
-    if options.arc_success is not None:
-        pra = arcs.pra_if_given(read_pra, options)
-        return arcs.ArcList(labels, ends, options.arc_success, altruists, pra=pra)
-    success = success_by_pra(pra := read_pra())[[head for _, head in ends]]
-    return arcs.ArcList(labels, ends, success, altruists, pra=pra)
+def _field(record: dict[str, Any], keys: Sequence[str]) -> str:
+    fields = {key.casefold(): value for key, value in record.items()}
+    return next((str(fields[key]).strip() for key in keys if fields.get(key) is not None), "")
+
+
+def _schedule(columns: dict[str, Column]) -> dict[str, int]:
+    """One who never leaves is written as leaving at the number of periods plus 1."""
+    arrival, departure = (
+        max((int(t) for t in map(cells.number, columns[role].cells) if t.is_integer()), default=0)
+        for role in ("arrival", "departure")
+    )
+    return {"default_periods": max(arrival + 1, departure - 1)}
 
 
 def _natural_order(label: str) -> tuple[int, str]:
@@ -120,8 +180,8 @@ def _records(document: dict[str, Any], key: str, path: Path) -> _Records:
     return records
 
 
-def _read_donor(donor: dict[str, Any], place: str) -> tuple[list[str], list[str]]:
-    """The donor's own recipient, unless an altruist, and the recipients that the donor suits."""
+def _read_donor(donor: dict[str, Any], place: str) -> tuple[list[str], dict[str, str]]:
+    """The donor's own recipient, unless an altruist, and the score of each that the donor suits."""
     if not donor.keys() & {*_OWN, *_SUITED, "altruistic", "dage", "age"}:
         raise InputError(f'{place}: has neither "sources" nor "paired_recipients"')
     own, matches = (_listed(donor, keys, place) for keys in (_OWN, _SUITED))
@@ -130,8 +190,11 @@ def _read_donor(donor: dict[str, Any], place: str) -> tuple[list[str], list[str]
         raise InputError(f"{place}: is paired with {len(own)} recipients, but a donor may have one")
     transplants = expect(matches, list, f"{place}, transplants")
     records = (expect(match, dict, f"{place}, a transplant") for match in transplants)
-    suited = [_id(match.get("recipient", match.get("recipient_id")), place) for match in records]
-    return own, list(dict.fromkeys(suited))
+    suited = {}
+    for match in records:
+        recipient = _id(match.get("recipient", match.get("recipient_id")), place)
+        suited[recipient] = "" if (score := match.get("score")) is None else sys.intern(str(score))
+    return own, suited
 
 
 def _listed(donor: dict[str, Any], keys: Sequence[str], place: str) -> Any:
@@ -143,17 +206,3 @@ def _listed(donor: dict[str, Any], keys: Sequence[str], place: str) -> Any:
         if donor[key] and re.search(_LIKE[keys], key, re.IGNORECASE):
             raise InputError(f'{place}: has no "{keys[0]}" or "{keys[1]}", but has {quoted(key)}')
     return []
-
-
-def _pra_column(recipients: _Records, labels: list[str], path: Path) -> column.Column:
-    def place(node: int) -> str:
-        return f"{path}, recipient {quoted(labels[node])}"
-
-    values = []
-    for label in labels:
-        fields = {key.casefold(): value for key, value in recipients.get(label, {}).items()}
-        values.append(fields.get("cpra", fields.get("pra")))
-    if None in values:
-        where = place(values.index(None)) if any(v is not None for v in values) else path
-        raise arcs.missing_pra(where, "gives no PRA")
-    return column.Column(str(path), "cPRA", [str(value).strip() for value in values], place)

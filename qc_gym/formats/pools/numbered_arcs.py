@@ -9,6 +9,7 @@ columns: 1 for the dummy arcs that lead into them, and each arc's chance of fail
 import dataclasses
 import math
 import re
+import sys
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,12 +17,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import Options
-from qc_gym.formats.pools import arcs
+from qc_gym.formats.pools.arcs import ArcList
+from qc_gym.formats.pools.roster import Roster
 from qc_gym.formats.tables import column, rows
+from qc_gym.formats.tables.column import Column
 from qc_gym.formats.text import decode, file_beside, format_suffix, read_bytes, stem
 
 _Lines = Iterator[tuple[int, list[str]]]
@@ -29,6 +31,7 @@ _Lines = Iterator[tuple[int, list[str]]]
 
 @dataclasses.dataclass(frozen=True)
 class _Block:
+    path: Path
     donors: int
     numbers: NDArray[np.float64]  # a row for each arc
     lines: NDArray[np.int32]
@@ -38,54 +41,65 @@ class _Block:
         return self.numbers[:, :2].astype(np.int64)
 
 
-def read_input(text: str, path: Path, options: Options) -> arcs.ArcList:
-    if format_suffix(path) == ".ndds":
-        raise InputError(f"{path}: lists only altruists' arcs. Give the {stem(path)}.input instead")
+def read_input(text: str, path: Path, options: Options) -> ArcList:
+    if format_suffix(path).endswith("ndds"):
+        arcs_file = stem(path) + format_suffix(path).replace("ndds", "input")
+        raise InputError(f"{path}: lists only altruists' arcs. Give the {arcs_file} instead")
     pool, apart = _blocks(text, path, options)
-    ends, width = pool.ends, pool.numbers.shape[1]
-    is_dummy = pool.numbers[:, 3] == 1 if width > 3 else np.zeros(len(ends), bool)
-    is_pair = ~np.isin(np.arange(pool.donors), ends[is_dummy, 1])
-    _refuse(path, pool, ~is_dummy & ~is_pair[ends[:, 1]], "is no dummy, yet leads into an altruist")
+    width = pool.numbers.shape[1]
+    is_dummy = pool.numbers[:, 3] == 1 if width > 3 else np.zeros(len(pool.ends), bool)
+    altruist = np.isin(np.arange(pool.donors), pool.ends[is_dummy, 1])
+    _refuse(pool, ~is_dummy & altruist[pool.ends[:, 1]], "is no dummy, yet leads into an altruist")
+    labels = [*map(str, range(pool.donors)), *(f"altruist {n}" for n in range(apart.donors))]
+    people = Roster(labels, np.append(altruist, np.ones(apart.donors, bool)))
+    blocks = [pool, apart] if len(apart.lines) else [pool]
 
-    index = arcs.pairs_first(is_pair)
-    labels = [str(node) for node in np.flatnonzero(is_pair)]
-    altruists = [str(node) for node in np.flatnonzero(~is_pair)]
-    ends, numbers = index[ends[~is_dummy]], [pool.numbers[~is_dummy]]
-    if apart:
-        altruists += [f"altruist {node}" for node in range(apart.donors)]
-        givers, takers = apart.ends.T
-        ends = np.vstack([ends, np.column_stack([pool.donors + givers, index[takers]])])
-        numbers += [apart.numbers] if len(givers) else []
-    return arcs.ArcList(labels, ends, _success(numbers, path, options), altruists)
+    def place(row: int) -> str:
+        block, at = (pool, row) if row < len(pool.lines) else (apart, row - len(pool.lines))
+        return f"{block.path}, line {block.lines[at]}"
+
+    scores = [sys.intern(repr(score)) for each in blocks for score in each.numbers[:, 2].tolist()]
+    failures = None
+    if all(each.numbers.shape[1] == 5 for each in blocks):
+        failures = [failure for each in blocks for failure in each.numbers[:, 4].tolist()]
+    listed = ArcList(
+        people,
+        np.vstack([pool.ends, apart.ends + np.array([pool.donors, 0])]),
+        place,
+        None if failures is None else np.array(column.complements(failures)),
+        score=Column(str(path), "score", scores, place),
+        without_chances="gives its arcs scores, but no chances",
+    )
+    listed = listed.only(np.flatnonzero(~np.pad(is_dummy, (0, len(apart.lines))))).pairs_first()
+    if listed.success is not None and options.arc_success is None:
+        note(f"{path}: read column 5 as the chance of failure, so an arc's success is 1 minus it")
+        if (listed.success == 1).all():
+            note(f"{path}: column 5 is all 0, so no arc can fail. If some may, use --arc-success P")
+    return listed
 
 
-def _success(
-    blocks: list[NDArray[np.float64]], path: Path, options: Options
-) -> float | list[float]:
-    has_failures = all(numbers.shape[1] == 5 for numbers in blocks)
-    if options.arc_success is not None:
-        if has_failures:
-            note(f"{path}: used --arc-success in place of the file's chances of failure")
-        return options.arc_success
-    if not has_failures:
-        raise arcs.missing_pra(path, "gives its arcs scores, but no chances")
-    note(f"{path}: read column 5 as the chance of failure, so an arc's success is 1 minus it")
-    return column.complements(np.vstack(blocks)[:, 4].tolist())
-
-
-def _blocks(text: str, path: Path, options: Options) -> tuple[_Block, _Block | None]:
-    """The pairs' block, and the altruists' if it follows or is in a file beside this one."""
+def _blocks(text: str, path: Path, options: Options) -> tuple[_Block, _Block]:
+    """The pairs' block, and the altruists', which follows or is in a file beside this one."""
     lines = _lines(text, path)
     pool = _read_block(lines, path)
     if pool is None:
         raise InputError(f"{path}: has nothing but comments")
     altruists = _read_block(lines, path, pool.donors)
-    if altruists is None and (beside := file_beside(path, ".ndds")):
+    if altruists is None and (beside := _altruists_file(path)):
         lines, path = _lines(decode(read_bytes(beside), beside, options.encoding), beside), beside
         altruists = _read_block(lines, path, pool.donors)
     if extra := next(lines, None):
         raise InputError(f"{path}, line {extra[0]}: comes after the altruists' last arc")
-    return pool, altruists
+    return pool, altruists or _Block(path, 0, np.zeros((0, 3)), np.zeros(0, np.int32))
+
+
+def _altruists_file(path: Path) -> Path | None:
+    """As a.gndds is to a.ginput, and a_ndds.txt to a_input.txt; or else a.ndds."""
+    own = format_suffix(path).replace("input", "ndds")
+    renamed = path.with_name("ndds".join(path.name.rsplit("input", 1)))
+    found = file_beside(path, own) if "ndds" in own else None
+    found = found or (renamed if renamed != path and renamed.is_file() else None)
+    return found or file_beside(path, ".ndds")
 
 
 def _lines(text: str, path: Path) -> _Lines:
@@ -117,21 +131,23 @@ def _read_block(lines: _Lines, path: Path, pairs: int | None = None) -> _Block |
         values.extend(numbers)
         places.append(line)
     limits.check_count(path, len(places), expected, "arcs")
-    block = _Block(donors, np.array(values).reshape(-1, width or 3), np.array(places, np.int32))
+    block = _Block(
+        path, donors, np.array(values).reshape(-1, width or 3), np.array(places, np.int32)
+    )
     for side, count in enumerate((donors, donors if pairs is None else pairs)):
         is_node = np.isin(block.numbers[:, side], np.arange(count))
-        _refuse(path, block, ~is_node, f"has an end that is not among the nodes 0 to {count - 1}")
+        _refuse(block, ~is_node, f"has an end that is not among the nodes 0 to {count - 1}")
     is_repeat = np.ones(len(places), bool)
     is_repeat[np.unique(block.ends @ [limits.MAX_NODES, 1], return_index=True)[1]] = False
-    _refuse(path, block, is_repeat, "is given twice")
+    _refuse(block, is_repeat, "is given twice")
     if width > 3:
-        _refuse(path, block, ~np.isin(block.numbers[:, 3], (0, 1)), "has no 0 or 1 in column 4")
+        _refuse(block, ~np.isin(block.numbers[:, 3], (0, 1)), "has no 0 or 1 in column 4")
     if width > 4:
         is_chance = (block.numbers[:, 4] >= 0) & (block.numbers[:, 4] <= 1)
-        _refuse(path, block, ~is_chance, "has a chance of failure that is not from 0 to 1")
+        _refuse(block, ~is_chance, "has a chance of failure that is not from 0 to 1")
     return block
 
 
-def _refuse(path: Path, block: _Block, is_bad: NDArray[np.bool_], fault: str) -> None:
+def _refuse(block: _Block, is_bad: NDArray[np.bool_], fault: str) -> None:
     if is_bad.any():
-        raise InputError(f"{path}, line {block.lines[is_bad.argmax()]}: this arc {fault}")
+        raise InputError(f"{block.path}, line {block.lines[is_bad.argmax()]}: this arc {fault}")

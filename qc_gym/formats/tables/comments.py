@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable
 
 from qc_gym.errors import InputError, note
-from qc_gym.formats.tables.headers import IGNORED, MATRIX, may_name_failure, names_role
+from qc_gym.formats.tables.headers import IGNORED, MATRIX
 from qc_gym.formats.tables.layout import TableLayout
 from qc_gym.formats.tables.reading import Reading
 from qc_gym.formats.tables.rows import Mark, Row
+from qc_gym.instances.column_names import may_name_failure, names_role
 
 _LEAD = re.compile(r"^[#%/\s]*(\w+\s*:)?")  # as in "# columns:"
 _CHANCE = re.compile(r"\b(prob(s|abilit\w+)?|chances?|likelihoods?)\b", re.IGNORECASE)

@@ -4,14 +4,14 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from qc_gym.errors import InputError, counted
+from qc_gym.errors import InputError, counted, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
-from qc_gym.formats.tables.headers import MATRIX, is_numbering, is_unnamed
+from qc_gym.formats.tables.headers import MATRIX, is_numbering
 from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.rows import Mark, Row
+from qc_gym.instances.column_names import is_unnamed
 
 _BLANKS = frozenset({"", "NA", "NaN", "nan", "-"})
 

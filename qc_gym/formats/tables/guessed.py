@@ -3,9 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+from qc_gym.errors import quoted
 from qc_gym.formats import cells
-from qc_gym.formats.cells import quoted
-from qc_gym.formats.tables.headers import EDGE_LIST, LOG, PAIR_TABLE, Kind, fits, is_numbering
+from qc_gym.formats.tables.headers import (
+    EDGE_LIST,
+    LOG,
+    PAIR_TABLE,
+    PEOPLE,
+    Kind,
+    fits,
+    is_numbering,
+)
 from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.rows import Mark, Row
 
@@ -79,10 +87,13 @@ def _from_cells(sample: Sequence[Row], kinds: Sequence[Kind]) -> TableLayout | N
     width = Counter(map(len, data)).most_common(1)[0][0]
     body = [row for row in data if len(row) == width]
     table = {i: column for i, column in enumerate(zip(*body, strict=True)) if any(column)}
+    if PEOPLE in kinds:
+        return None
     if LOG in kinds:
         layout = _guess_log(table, width)
     else:
-        layout = _guess_pairs(table, width) or _guess_edges(table, width)
+        pairs = _guess_pairs(table, width) if PAIR_TABLE in kinds else None
+        layout = pairs or _guess_edges(table, width)
     if layout is not None:
         places = (i for i, row in enumerate(sample) if row.mark is not Mark.COMMENT)
         if layout.columns.keys() == {"u", "v"}:
@@ -94,7 +105,7 @@ def _from_cells(sample: Sequence[Row], kinds: Sequence[Kind]) -> TableLayout | N
 _Columns = dict[int, tuple[str, ...]]
 
 
-def _mostly(test: Callable[[str], object], table: _Columns) -> list[int]:
+def mostly(test: Callable[[str], object], table: _Columns) -> list[int]:
     """The columns that pass, allowing for bad cells, which get their own errors later."""
     return [
         i for i, column in table.items() if 2 * sum(map(bool, map(test, column))) >= len(column)
@@ -104,18 +115,16 @@ def _mostly(test: Callable[[str], object], table: _Columns) -> list[int]:
 def _guess_log(table: _Columns, width: int) -> TableLayout | None:
     if len(table) < 3:
         return None
-    third, results = list(table)[2], _mostly(cells.is_result, table)
+    third, results = list(table)[2], mostly(cells.is_result, table)
     result = results[0] if len(results) == 1 and len(table) == 3 else third
-    if third in _mostly(cells.is_number, table) and all(map(cells.is_number, table[result])):
+    if third in mostly(cells.is_number, table) and all(map(cells.is_number, table[result])):
         result = third  # in "1,2,7" the 7 is a bad result, not a label
     u, v, *_ = (index for index in table if index != result)
     return TableLayout(LOG, {"u": u, "v": v, "result": result}, width)
 
 
 def _guess_pairs(table: _Columns, width: int) -> TableLayout | None:
-    blood = [
-        i for i in _mostly(cells.blood_type, table) if i not in _mostly(cells.is_number, table)
-    ]
+    blood = [i for i in mostly(cells.blood_type, table) if i not in mostly(cells.is_number, table)]
     if len(blood) != 2 or any(
         len(set(map(cells.blood_type, table[i])) - {None}) == 0 for i in blood
     ):
@@ -132,12 +141,16 @@ def _guess_pairs(table: _Columns, width: int) -> TableLayout | None:
     rest = before + after
     if len(rest) == 1:
         columns["pra"] = rest[0]
-    doubt = "there is no header, and more than one column could be PRA" if len(rest) > 1 else None
+    doubt = (
+        "no column has a known name, and more than one column could be PRA"
+        if len(rest) > 1
+        else None
+    )
     return TableLayout(PAIR_TABLE, columns, width, guessed=True, doubt=doubt)
 
 
 def _guess_edges(table: _Columns, width: int) -> TableLayout | None:
-    numeric = _mostly(cells.is_number, table)
+    numeric = mostly(cells.is_number, table)
     fractional = [index for index in numeric if any(map(cells.is_fraction, table[index]))]
     if len(table) == 2 and not fractional:
         return TableLayout(EDGE_LIST, dict(zip("uv", table, strict=True)), width)
@@ -156,7 +169,9 @@ def _guess_edges(table: _Columns, width: int) -> TableLayout | None:
     doubt = None
     rivals = len(fractional) > 1 or any(index in numeric for index in extra)
     if rivals or (p != third and extra):
-        doubt = f"there is no header, and its {len(table)} columns can be read in several ways"
+        doubt = (
+            f"no column has a known name, and its {len(table)} columns can be read in several ways"
+        )
     could_be_pairs = len(table[u]) > 1 and all(map(cells.blood_type, table[u] + table[v]))
     unusual = p != third or bool(extra) or could_be_pairs
     return TableLayout(EDGE_LIST, {"u": u, "v": v, "p": p}, width, guessed=unusual, doubt=doubt)

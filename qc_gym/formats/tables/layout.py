@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
+from qc_gym.formats.cells import is_number
 from qc_gym.formats.tables.headers import Kind, fits
 from qc_gym.formats.tables.rows import Mark, Row
 
@@ -31,6 +32,16 @@ class TableLayout:
 
 def data_rows(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row.mark is not Mark.COMMENT]
+
+
+def may_be_names(sample: Sequence[Row], at: int) -> bool:
+    """Whether a row may be a header, known or not: it has no number, and no label of the data."""
+    row = sample[at]
+    if row.mark is not Mark.NONE or len(row.cells) < 2 or any(map(is_number, row.cells)):
+        return False
+    body = [each.cells for each in data_rows(sample[at + 1 :]) if each.cells != row.cells]
+    first = set(filter(None, row.cells[:2]))
+    return bool(body) and all(first.isdisjoint(cells) for cells in body)
 
 
 def next_data(sample: Sequence[Row], start: int) -> Row | None:

@@ -5,16 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from qc_gym.formats import cells
 from qc_gym.formats.tables.guessed import numbered_header
-from qc_gym.formats.tables.headers import (
-    PAIR_TABLE,
-    ColumnSpec,
-    Kind,
-    fits,
-    is_unnamed,
-    match_names,
-)
-from qc_gym.formats.tables.layout import TableLayout, data_rows, next_data
+from qc_gym.formats.tables.headers import EDGE_LIST, IGNORED, PAIR_TABLE, ColumnSpec, Kind, fits
+from qc_gym.formats.tables.layout import TableLayout, data_rows, may_be_names, next_data
 from qc_gym.formats.tables.rows import Mark, Row
+from qc_gym.instances.column_names import match_edges, match_names, with_ends_left_over
 
 
 def from_header(
@@ -38,6 +32,7 @@ def _header_quality(layout: TableLayout, sample: Sequence[Row]) -> tuple[bool, .
 def _headed_layouts(
     sample: Sequence[Row], kinds: Sequence[Kind], spec: ColumnSpec, spaced: bool
 ) -> Iterator[TableLayout]:
+    is_first = True
     for index, row in enumerate(sample):
         if len(row.cells) < 2 or 2 * sum(map(cells.is_number, row.cells)) > len(row.cells):
             continue
@@ -45,10 +40,9 @@ def _headed_layouts(
         if spaced and row.mark is Mark.COMMENT and following:
             # In "# u v p", the mark is a word but no column.
             row = row._replace(cells=row.cells[len(row.cells) > len(following.cells) :])
-        for kind in kinds:
-            layout = _read_header(row, kind, spec)
-            if layout is None:
-                continue
+        layouts = [each for kind in kinds if (each := _read_header(row, kind, spec, is_first))]
+        if layouts:
+            layout = _best_kind(layouts, data_rows(sample[index + 1 :]), spec)
             layout.start = index + 1
             if following and len(following.cells) == layout.width + 1:
                 layout = _with_row_names(layout, row, data_rows(sample[index + 1 :])) or layout
@@ -58,8 +52,10 @@ def _headed_layouts(
                 believed = layout.has_full_header and leads_data and (same_width or not spaced)
             else:
                 has_numbers = any(map(cells.is_number, row.cells))
-                believed = layout.has_full_header or (leads_data and not has_numbers)
+                is_told = any(role in spec.by_name for role in layout.kind.required)
+                believed = layout.has_full_header or is_told or (leads_data and not has_numbers)
             if believed:
+                is_first = False
                 yield layout
                 if layout.has_full_header and leads_data and row.mark is Mark.NONE:
                     return
@@ -88,24 +84,40 @@ def _with_row_names(layout: TableLayout, header: Row, data: Sequence[Row]) -> Ta
     )
 
 
-def _read_header(row: Row, kind: Kind, spec: ColumnSpec) -> TableLayout | None:
-    columns, doubt = match_names(row.cells, kind.roles, spec.by_name)
-    named = [index for index, name in enumerate(row.cells) if not is_unnamed(name)]
-    others = [index for index in named if index not in columns.values()]
-    unnamed_ends = [role for role in "uv" if role not in columns and role not in spec.by_name]
+def _best_kind(layouts: list[TableLayout], body: Sequence[Row], spec: ColumnSpec) -> TableLayout:
+    """`donor` and `patient` may head blood types or an arc's ends, and the cells tell which."""
+    if [layout.kind for layout in layouts] != [EDGE_LIST, PAIR_TABLE]:
+        return layouts[0]
+    edges, pairs = layouts
+    ends, blood = (
+        [each.cells[i] for each in body for i in _required(layout) if i < len(each.cells)]
+        for layout in layouts
+    )
+    if {"u", "v"} & spec.by_name.keys():
+        return edges
+    if not edges.has_full_header:
+        return pairs if 2 * sum(map(bool, map(cells.blood_type, blood))) >= len(blood) else edges
+    are_named_a_and_b = {cell.casefold() for cell in ends} <= {"a", "b", "0"}
+    return pairs if all(map(cells.blood_type, ends)) and not are_named_a_and_b else edges
+
+
+def _required(layout: TableLayout) -> list[int]:
+    return [layout.columns[role] for role in layout.kind.required]
+
+
+def _read_header(row: Row, kind: Kind, spec: ColumnSpec, is_first: bool) -> TableLayout | None:
+    """Only the first may leave its ends unnamed: below a header, "a,b,failure" is data."""
+    has_ends = "u" in kind.roles
+    columns, doubt = (match_edges if has_ends else match_names)(row.cells, kind.roles, spec.by_name)
+    asked = [role for role, name in spec.by_name.items() if role in kind.roles and name != IGNORED]
+    if not all(role in columns for role in asked):
+        return None
     words = [cell for index, cell in enumerate(row.cells) if index != columns.get("failure")]
     has_data = any(cells.is_number(word) or cells.is_result(word) for word in words)
-    is_plain = row.mark is Mark.NONE and not has_data
-    if (
-        kind is not PAIR_TABLE
-        and kind.is_complete(columns)
-        and is_plain
-        and len(others) == len(unnamed_ends)
-    ):
-        # An edge has no direction, so the two columns left over can only be its ends.
-        columns.update(zip(unnamed_ends, others, strict=True))
-    asked = [role for role, name in spec.by_name.items() if role in kind.roles and name != "-"]
-    if not all(role in columns for role in (*kind.required, *asked)):
+    is_plain = is_first and row.mark is Mark.NONE and not has_data
+    if has_ends and is_plain and kind.is_complete(columns):
+        columns = with_ends_left_over(row.cells, columns)
+    if not all(role in columns for role in kind.required):
         return None
     return TableLayout(kind, columns, len(row.cells), header=row, doubt=doubt)
 
@@ -118,20 +130,35 @@ def as_told(
     if kind is None or not wide:
         return None
     layout = TableLayout(kind, dict(columns), max(len(row.cells) for row in wide))
-    numbered = numbered_header(sample)
+    numbered, is_headed = numbered_header(sample), False
+    has_numbers = any(cells.is_number(cell) for row in wide for cell in row.cells)
     for index, row in enumerate(sample):
-        named = match_names(row.cells, kind.required, {})[0].keys() == {*kind.required}
-        is_header = index == numbered or (named and not any(map(cells.is_number, row.cells)))
-        if row.mark is not Mark.COMMENT and fits(row.cells, columns) and not is_header:
+        if row.mark is Mark.COMMENT:
+            continue
+        is_numeric = any(map(cells.is_number, row.cells))
+        named = match_edges(row.cells, kind.required, {})[0].keys() == {*kind.required}
+        is_first = not is_headed and len(row.cells) == layout.width
+        if (
+            index == numbered
+            or (named and not is_numeric)
+            or (
+                is_first
+                and has_numbers
+                and len(row.cells) > 2
+                and may_be_names(sample, index)
+                and not (kind.is_complete(columns) and fits(row.cells, columns))
+            )
+        ):
+            layout.start, is_headed = index + 1, True
+        elif fits(row.cells, columns) or (is_headed and is_numeric):
             layout.start = index
             break
+    first = sample[min(layout.start, len(sample) - 1)]
     above = [row for row in sample[: layout.start] if row.mark is Mark.NONE]
     if above and len(above[-1].cells) > 1:
         layout.header = above[-1]
-        if len(above[-1].cells) == max(columns.values()) == len(sample[layout.start].cells) - 1:
+        if len(above[-1].cells) == max(columns.values()) == len(first.cells) - 1:
             layout.header = above[-1]._replace(cells=["", *above[-1].cells])  # over row names
     # Rows may not be wider than the first: "a,b,0,5" hides a decimal comma.
-    layout.width = max(
-        len((layout.header or sample[layout.start]).cells), max(columns.values()) + 1
-    )
+    layout.width = max(len((layout.header or first).cells), max(columns.values()) + 1)
     return layout

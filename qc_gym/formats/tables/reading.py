@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from qc_gym.errors import InputError, note
+from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats import limits
-from qc_gym.formats.cells import quoted
 from qc_gym.formats.options import WHITESPACE, Options
 from qc_gym.formats.tables import rows
 from qc_gym.formats.tables.grid import grid_layout

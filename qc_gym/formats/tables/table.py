@@ -4,45 +4,50 @@ import dataclasses
 import itertools
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from qc_gym.errors import InputError, counted, note
-from qc_gym.formats.cells import is_number, is_result, is_spreadsheet_error, is_total, quoted
+from qc_gym.errors import InputError, counted, note, quoted
+from qc_gym.formats.cells import is_number, is_result, is_spreadsheet_error, is_total
 from qc_gym.formats.options import Options
 from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.comments import heed_comments
 from qc_gym.formats.tables.grid import Grid, gather_grid
-from qc_gym.formats.tables.headers import (
-    IGNORED,
-    MATRIX,
-    ColumnSpec,
-    Kind,
-    fits,
-    is_unnamed,
-    normalised,
-)
+from qc_gym.formats.tables.headers import IGNORED, MATRIX, ColumnSpec, Kind, fits
 from qc_gym.formats.tables.layout import TableLayout, data_rows
 from qc_gym.formats.tables.reading import Reading, best_reading
 from qc_gym.formats.tables.rows import COMMENT_MARKS, Mark, Row
+from qc_gym.formats.tables.unknown_header import refuse_unknown_header
+from qc_gym.instances.column_names import is_unnamed, match_spare, normalised
 
 
 @dataclasses.dataclass(frozen=True)
 class FileTable:
     kind: Kind
     columns: dict[str, Column]
-    unused: dict[str, Sequence[str]]  # the header's other names, each with its first cells
+    unused: dict[
+        str, Sequence[str]
+    ]  # the header's other names, spare roles too, with their first cells
     grid: Grid | None = None  # in place of the columns, for a matrix
+
+    def names_beside(self, used: Mapping[str, Column]) -> list[str]:
+        """The names of the columns that hold something and are not among `used`."""
+        filled = [each.name for each in self.columns.values() if any(each.cells)]
+        names = {each.name for each in used.values()}
+        return [name for name in dict.fromkeys([*filled, *self.unused]) if name not in names]
 
 
 def read_table(
     content: bytes | str, path: Path, kinds: Sequence[Kind], options: Options
 ) -> FileTable | None:
     """The table in a file's content, or None if there is nothing but comments."""
-    spec = ColumnSpec.parse(options.columns)
+    roles = [role for kind in kinds for role in kind.roles]
+    spec = ColumnSpec.parse(options.columns, kinds[0].flag).only(roles)
     best = best_reading(content, path, kinds, spec, options)
     if best is None or all(row.mark is Mark.COMMENT for row in best.sample):
         return None
+    if not spec.by_position:
+        refuse_unknown_header(best, kinds, spec)
     if best.layout is None:
         first = next(row for row in best.sample if row.mark is not Mark.COMMENT)
         wanted = " or ".join(", ".join(kind.roles[:3]) for kind in kinds if kind is not MATRIX)
@@ -59,7 +64,7 @@ def read_table(
     if layout.kind is MATRIX:
         body = itertools.chain(best.sample[layout.start :], best.rest)
         return FileTable(MATRIX, {}, {}, gather_grid(best.file, layout, body, best.place))
-    return _gather(best, layout, names, spec)
+    return _gather(best, layout, names, spec, options.weights)
 
 
 def _account_for_rows_above(reading: Reading, layout: TableLayout, told: bool) -> None:
@@ -100,9 +105,14 @@ def _ends_like_data(row: Row, layout: TableLayout) -> bool:
     return len(before) > 1 and bool(re.fullmatch(r"0?\.\d+|[\d.]+%", last))
 
 
-def _gather(reading: Reading, layout: TableLayout, names: list[str], spec: ColumnSpec) -> FileTable:
-    texts: dict[str, list[str]] = {role: [] for role in layout.columns}
-    targets = [(texts[role].append, index) for role, index in layout.columns.items()]
+def _gather(
+    reading: Reading, layout: TableLayout, names: list[str], spec: ColumnSpec, score: str | None
+) -> FileTable:
+    asked = {"score": score} if score else {}
+    spare = match_spare(names[: layout.width], layout.columns, layout.kind.spare, asked)
+    read = layout.columns | spare
+    texts: dict[str, list[str]] = {role: [] for role in read}
+    targets = [(texts[role].append, index) for role, index in read.items()]
     lines = array("i")
     doubtful: dict[int, bool] = {}  # for a row that may be a comment: whether it looks like data
     remark_line = None
@@ -130,7 +140,7 @@ def _gather(reading: Reading, layout: TableLayout, names: list[str], spec: Colum
         name = names[index] if index < len(names) else ""
         return Column(reading.file, name, texts[role], lambda row: reading.place(lines[row]))
 
-    columns = {role: column(role, index) for role, index in layout.columns.items()}
+    columns = {role: column(role, index) for role, index in read.items()}
     if doubtful:
         columns = _settle_doubtful_rows(columns, layout, doubtful)
     if remark_line:
@@ -198,10 +208,3 @@ def _settle_doubtful_rows(
         return columns
     note(f"{which}: skipped as a comment. If it is data, put quotes around its first cell")
     return {role: column.only(plain) for role, column in columns.items()}
-
-
-def note_unused(file: object, names: Iterable[str], what: str = "column") -> None:
-    if listed := list(names):
-        more = f" and {len(listed) - 8} more" * (len(listed) > 8)
-        shown = ", ".join(map(quoted, listed[:8]))
-        note(f"{file}: did not use the {what}{'s' * (len(listed) > 1)} {shown}{more}")
