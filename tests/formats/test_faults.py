@@ -170,6 +170,33 @@ def test_each_donor_without_a_pair_is_an_altruist_of_their_own(load, rows, colum
     assert rows(pool)[:2] == [("altruist 3", "3", 1), ("2", "1", 1)]
 
 
+def test_two_unknown_names_get_their_columns_too(load, rows):
+    with pytest.raises(InputError, match="could be the header or an edge") as refusal:
+        load("Spender,Empfänger\nP1,P2\n", **SURE)
+    (hint,) = hints(refusal.value).values()
+    assert rows(load(None, **SURE, **hint)) == [("P1", "P2", 1)]
+    assert rows(load("Spender,Empfänger\n1,2\n", columns="u,v", **SURE)) == [("1", "2", 1)]
+    load("Spender,Empfänger\nP1,P2\n", columns="u,v", **SURE)
+    assert 'read "Spender, Empfänger" as data' in load.notes
+
+
+def test_arcs_between_letters_are_no_blood_types(load):
+    assert load("donor,patient,score\nA,B,3\nB,A,4\nC,A,1\n", **SURE).labels == ("A", "B", "C")
+
+
+def test_arcs_that_carry_their_peoples_data_are_arcs_and_point_to_people(load):
+    text = "donor_id,donor_abo,patient_id,patient_abo,cpra\n1,O,2,A,10\n1,O,3,A,20\n3,A,2,A,10\n"
+    with pytest.raises(InputError, match=r'"cpra".*--people FILE'):
+        load(text, **CAPS)
+    assert load(text, **SURE).num_arcs == 3
+    assert "--people FILE" in load.notes
+
+
+def test_a_row_of_totals_under_unused_columns_is_no_arc(load):
+    with pytest.raises(InputError, match=r"line 4: .*row of totals"):
+        load("run,u,v,points\n7,1,2,30\n7,2,1,40\nTotal,3,3,70\n", **SURE)
+
+
 def test_a_name_that_the_header_lacks_is_said(load):
     with pytest.raises(InputError, match=r'the column "odds", and there is none.*"u", "v", "q"'):
         load("u,v,q\na,b,0.5\n", columns="p=odds")

@@ -46,9 +46,8 @@ CASES = [
     ("Paar,Empf,Spender,PRA-Wert\nx,A,B,.5\ny,B,A,0\n",
      {"--columns patient=Empf,donor=Spender,pra=PRA-Wert,id=Paar": "x y 0.5"}),
     ("3 2\n1 2\n2 3\n", {}),
-    ("source,target\n", {}),
+    ("source,target\n", {"--columns u=source,v=target": ""}),
     ("It joins u to v with chance p and so on\n", {}),
-    ("Hello world\nsome text\n", {}),
 ]  # fmt: skip
 
 

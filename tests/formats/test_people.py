@@ -20,7 +20,7 @@ AS_PEOPLE_SAVE_IT = {
     "long names": "Pair ID,Recipient blood group,Donor ABO,cPRA (%),NDD\n" + BODY,
     "titles and empty rows": "Export\n\n" + CLEAN + ",,,,\n",
     "another order": "cpra;donor;id;patient;altruist\n;0+;n;;TRUE\n0,85;A-;b;b;\n0,1;B;a;A pos;\n",
-    "kinds": "id,type,patient,donor,cpra\na,Pair,A,B,10%\nb,Pair,B,A,85%\nn,Altruist,N/A,O,N/A\n",
+    "kinds": "id,type,patient,donor,cpra\na,Spouse,A,B,10%\nb,Pair,B,A,85%\nn,Altruist,N/A,O,N/A\n",
     "names beside types": (
         "pair,patient,patient blood,donor,donor blood,pra,altruist,centre\n"
         "a,Al,A,Bo,B,10,0,x\nb,Cy,B,Di,A,85,0,x\nn,,,Ed,O,,1,y\n"

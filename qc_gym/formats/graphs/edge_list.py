@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qc_gym.errors import InputError, note, note_unused, quoted
 from qc_gym.formats import cells, limits
-from qc_gym.formats.graphs.edges import build_edges, left_unsaid
+from qc_gym.formats.graphs.edges import about_people, build_edges, left_unsaid
 from qc_gym.formats.options import Options
 from qc_gym.formats.pools.people import pairs_or_donors, read_people
 from qc_gym.formats.pools.roster import Loaded, Roster
@@ -58,6 +58,8 @@ def read_edge_list(table: FileTable, path: Path, options: Options) -> Loaded:
     people = people.with_altruists(options.altruists, path)
     loaded = build_edges(path, people, u, v, table, directed, options)
     note_unused(first.file, left_unsaid(table, options))
+    if not listed and (hint := about_people(table)):
+        note(f"{first.file}: lists arcs or edges. {hint}")
     column.note_lookalikes(path, nodes)
     return loaded
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qc_gym.errors import InputError, counted, note, printable, quoted
+from qc_gym.errors import InputError, counted, listed, note, printable, quoted
 from qc_gym.formats import cells, limits
 from qc_gym.formats.options import Options
 from qc_gym.formats.pools import arcs, weights
@@ -16,7 +16,7 @@ from qc_gym.formats.pools.arcs import ArcList
 from qc_gym.formats.pools.roster import Loaded, Roster
 from qc_gym.formats.tables import column
 from qc_gym.formats.tables.column import Column
-from qc_gym.formats.tables.headers import EDGE_LIST
+from qc_gym.formats.tables.headers import EDGE_LIST, PEOPLE
 from qc_gym.formats.tables.table import FileTable
 from qc_gym.instances.column_names import may_name_failure, names_role
 from qc_gym.instances.graph import Instance
@@ -69,6 +69,14 @@ def build_edges(
     if has_blood and known["pairs"] is None:
         note(f"{path}: kept no pair data, which needs both blood types and PRA on every node")
     return Loaded(graph.replace(**known) if any(known.values()) else graph, people)
+
+
+def about_people(table: FileTable) -> str | None:
+    """The way to use those of the unused columns that describe a node, and not an arc."""
+    roles = [role for role in PEOPLE.completing if role not in ("patient", "donor")]
+    if names := [name for name in table.unused if any(names_role(role, name) for role in roles)]:
+        return f"To use {listed(names)}, give a table with a row for each node: --people FILE"
+    return None
 
 
 def left_unsaid(table: FileTable, options: Options) -> list[str]:
@@ -172,7 +180,7 @@ def _arc_list(
         success = np.array(_successes(columns, chance, options))
     elif chance:  # to be replaced, so only its zeros matter
         success = np.array([cells.number(cell) for cell in chance.cells]) - ("failure" in columns)
-    listed = ArcList(people, ends, columns["u"].place, success, weight, columns.get("score"))
-    if not chance and (hint := _named_chances(table)):
-        return dataclasses.replace(listed, without_chances=f"{listed.without_chances}. {hint}")
-    return listed
+    arc_list = ArcList(people, ends, columns["u"].place, success, weight, columns.get("score"))
+    if not chance and (hint := about_people(table) or _named_chances(table)):
+        return dataclasses.replace(arc_list, without_chances=f"{arc_list.without_chances}. {hint}")
+    return arc_list

@@ -36,7 +36,7 @@ class ArcList:
     weight: Column | None = None
     score: Column | None = None
     by_pra: Callable[[Floats], Floats] = success_by_pra
-    without_chances: str = "lists arcs, but no probabilities and no PRA"
+    without_chances: str = "lists arcs, but no probabilities and no PRA by node"
     """The fault, if there is no PRA either."""
     keeps_pairs: bool = True
     """Whether a two-way graph has the blood types. They are part of its digest."""

@@ -53,8 +53,12 @@ class Roster:
 
     @classmethod
     def of(cls, labels: Sequence[Hashable], columns: Mapping[str, Column], **rest: Any) -> "Roster":
-        flags = columns.get("altruist") or columns.get("kind")
-        altruist = column.altruist_flags(flags) if flags else [False] * len(labels)
+        if "altruist" in columns:
+            altruist = column.altruist_flags(columns["altruist"])
+        elif "kind" in columns:
+            altruist = [cells.says_altruist(cell) for cell in columns["kind"].cells]
+        else:
+            altruist = [False] * len(labels)
         return cls(labels, np.array(altruist, np.bool_), columns, **rest)
 
     def only(self, nodes: Sequence[int]) -> "Roster":
@@ -89,7 +93,11 @@ class Roster:
             pra[paired] = column.pra(self.columns["pra"].only(paired), options, self.pra_unit)
         except InputError as error:
             if options.arc_success is None:
-                raise
+                is_blank = options.people and "" in self.columns["pra"].only(paired).cells
+                hint = '. An altruist needs none, but a yes in the column "altruist"' * bool(
+                    is_blank
+                )
+                raise InputError(f"{error}{hint}") from None
             note(f"{error}. No PRA was kept")
             return None
         return pra

@@ -93,7 +93,7 @@ def altruist_flags(column: Column) -> list[bool]:
     read: dict[str, bool] = {}
     for cell in dict.fromkeys(column.cells):
         word = cell.casefold()
-        read[cell] = word in cells.YES or cells.says_altruist(word)
+        read[cell] = word in cells.YES or word == "x" or cells.says_altruist(word)
         if not (read[cell] or word in cells.NO or re.search("^$|pair|directed", word)):
             fault = "is not 1/0, yes/no, true/false or altruist/pair"
             raise column.error(column.cells.index(cell), "altruist flag", fault)

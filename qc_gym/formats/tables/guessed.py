@@ -1,9 +1,10 @@
 """The layout of a table whose columns have no names, going by its cells."""
 
+import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from qc_gym.errors import quoted
+from qc_gym.errors import printable, quoted
 from qc_gym.formats import cells
 from qc_gym.formats.tables.headers import (
     EDGE_LIST,
@@ -75,6 +76,9 @@ def _doubt_first_row(layout: TableLayout, sample: Sequence[Row], spaced: bool) -
         layout.way_out = (
             f"Put the header {','.join(layout.columns)} in its place, or above it if it is an edge"
         )
+        if "p" not in layout.columns and "," not in "".join(first):
+            named = shlex.quote(printable(f"u={first[0]},v={first[-1]}"))
+            layout.way_out += f". To keep it as the header, use --columns {named}"
 
 
 def _from_cells(sample: Sequence[Row], kinds: Sequence[Kind]) -> TableLayout | None:

@@ -36,6 +36,8 @@ def data_rows(rows: Sequence[Row]) -> list[Row]:
 
 def may_be_names(sample: Sequence[Row], at: int) -> bool:
     """Whether a row may be a header, known or not: it has no number, and no label of the data."""
+    if at >= len(sample):
+        return False
     row = sample[at]
     if row.mark is not Mark.NONE or len(row.cells) < 2 or any(map(is_number, row.cells)):
         return False

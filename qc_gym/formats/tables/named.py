@@ -89,20 +89,22 @@ def _best_kind(layouts: list[TableLayout], body: Sequence[Row], spec: ColumnSpec
     if [layout.kind for layout in layouts] != [EDGE_LIST, PAIR_TABLE]:
         return layouts[0]
     edges, pairs = layouts
-    ends, blood = (
-        [each.cells[i] for each in body for i in _required(layout) if i < len(each.cells)]
-        for layout in layouts
-    )
     if {"u", "v"} & spec.by_name.keys():
         return edges
-    if not edges.has_full_header:
-        return pairs if 2 * sum(map(bool, map(cells.blood_type, blood))) >= len(blood) else edges
-    are_named_a_and_b = {cell.casefold() for cell in ends} <= {"a", "b", "0"}
-    return pairs if all(map(cells.blood_type, ends)) and not are_named_a_and_b else edges
-
-
-def _required(layout: TableLayout) -> list[int]:
-    return [layout.columns[role] for role in layout.kind.required]
+    u, v, patient, donor = (
+        [each.cells[i].casefold() for each in body if i < len(each.cells)]
+        for i in (layout.columns[role] for layout in layouts for role in layout.kind.required)
+    )
+    blood, could_be_letters = patient + donor, {*patient, *donor}.isdisjoint({"o", "ab"})
+    if edges.columns["u"] not in (pairs.columns["patient"], pairs.columns["donor"]):
+        # Ids beside blood types: a pair has one row for each donor, and an arc's ends both recur.
+        recur = len(set(u)) < len(u) and len(set(v)) < len(v)
+        if edges.has_full_header or recur:
+            return edges
+    elif edges.has_full_header:
+        return pairs if all(map(cells.blood_type, u + v)) and not {*u, *v} <= {*"ab0"} else edges
+    share = 1 if could_be_letters and not pairs.has_full_header else 0.5
+    return pairs if sum(map(bool, map(cells.blood_type, blood))) >= share * len(blood) else edges
 
 
 def _read_header(row: Row, kind: Kind, spec: ColumnSpec, is_first: bool) -> TableLayout | None:
@@ -144,7 +146,6 @@ def as_told(
             or (
                 is_first
                 and has_numbers
-                and len(row.cells) > 2
                 and may_be_names(sample, index)
                 and not (kind.is_complete(columns) and fits(row.cells, columns))
             )

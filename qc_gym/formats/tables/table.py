@@ -14,7 +14,7 @@ from qc_gym.formats.tables.column import Column
 from qc_gym.formats.tables.comments import heed_comments
 from qc_gym.formats.tables.grid import Grid, gather_grid
 from qc_gym.formats.tables.headers import IGNORED, MATRIX, ColumnSpec, Kind, fits
-from qc_gym.formats.tables.layout import TableLayout, data_rows
+from qc_gym.formats.tables.layout import TableLayout, data_rows, may_be_names
 from qc_gym.formats.tables.reading import Reading, best_reading
 from qc_gym.formats.tables.rows import COMMENT_MARKS, Mark, Row
 from qc_gym.formats.tables.unknown_header import refuse_unknown_header
@@ -60,6 +60,13 @@ def read_table(
         place = best.place((layout.header or best.sample[layout.start]).line)
         raise InputError(f"{place}: {layout.doubt}. {layout.way_out or layout.kind.way_out}")
     _account_for_rows_above(best, layout, told)
+    is_bare = told and not layout.header and not layout.kind.is_complete(layout.columns)
+    if is_bare and may_be_names(best.sample, layout.start):
+        first = best.sample[layout.start]
+        note(
+            f"{best.place(first.line)}: read {quoted(', '.join(first.cells))} as data. If it is the"
+            " header, give --columns by name"
+        )
     names = heed_comments(best, layout, told)
     if layout.kind is MATRIX:
         body = itertools.chain(best.sample[layout.start :], best.rest)
@@ -120,7 +127,7 @@ def _gather(
     for line, cells, mark, _ in itertools.chain(reading.sample[layout.start :], reading.rest):
         if mark is Mark.COMMENT or cells == names:
             continue
-        if "" in cells or len(cells) < layout.width:
+        if "" in cells or len(cells) < layout.width or cells[0].casefold() == "total":
             if "" in cells and all(is_spreadsheet_error(cell) for cell in cells if cell):
                 continue  # a formula that was filled down past the data
             _refuse_totals(reading, layout, line, cells)
@@ -165,7 +172,9 @@ def _refuse_totals(reading: Reading, layout: TableLayout, line: int, cells: list
     first = next(filter(None, cells))
     needed = [layout.columns[role] for role in layout.kind.required]
     is_short = reading.spaced and len(cells) < layout.width
-    if is_total(first) and (is_short or not all(i < len(cells) and cells[i] for i in needed)):
+    lacks_data = is_short or not all(i < len(cells) and cells[i] for i in needed)
+    is_no_label = first.casefold() == "total" and cells[0] and 0 not in layout.columns.values()
+    if is_total(first) and (lacks_data or is_no_label):
         raise InputError(
             f"{reading.place(line)}: {quoted(first)} starts a row of totals, which is no data."
             " Remove it, or start it with #"
