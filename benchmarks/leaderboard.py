@@ -40,10 +40,11 @@ EPISODES = {
     "exchange-64": 10,
     "exchange-fragile-64": 6,
     "exchange-uk-200": 4,
+    "exchange-weighted-64": 10,
 }
 
 BOUNDS = {"linear_program": "LP", "decomposition": "DB"}
-MEASURES = {"arcs_tested": "arcs tested", "sensitised": "cPRA ≥ 80%"}
+MEASURES = {"transplants": "transplants", "arcs_tested": "arcs tested", "sensitised": "cPRA ≥ 80%"}
 
 INTRODUCTION = """\
 # Leaderboard

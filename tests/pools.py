@@ -46,6 +46,19 @@ def random_pool(seed, most_pairs=7, most_arcs=18, **caps):
     return Pool.from_arcs(arcs, altruists, nodes=nodes, name=f"pool-{seed}", **caps)
 
 
+def weighted_pool(seed, **sizes):
+    """By turns its weights are real, often zero, nearly equal, and a million times apart."""
+    pool, rng = random_pool(seed, **sizes), random.Random(seed)
+    draw = [
+        lambda: rng.uniform(0, 10),
+        lambda: rng.choice([0, 0, 1, 2.5]),
+        lambda: 1 + rng.randint(0, 9) * 1e-6,
+        lambda: rng.choice([1e-3, 1e3]) * rng.uniform(1, 2),
+    ][seed % 4]
+    priority = [rng.choice([0, 1, 1, 3]) for _ in pool.labels] if seed % 3 == 0 else None
+    return pool.replace(weight=[draw() for _ in range(pool.num_arcs)], priority=priority)
+
+
 def cycles_of(pool):
     """By networkx, each as its arcs from its lowest node on."""
     arc = {tuple(ends): index for index, ends in enumerate(pool.ends.tolist())}
@@ -73,6 +86,14 @@ class Model:
         self.optimum = functools.cache(self._optimum)
         self.most = functools.cache(self._most)
 
+    def pay(self, query):
+        weight, priority = self.pool.weight, self.pool.priority
+        return sum(
+            (1 if weight is None else weight[arc])
+            * (1 if priority is None else priority[self.ends[arc][1]])
+            for arc in query
+        )
+
     def legal(self, state):
         links = [(arc,) for arc, (u, _) in enumerate(self.ends) if u in dict(state.tips)]
         return [
@@ -82,7 +103,7 @@ class Model:
         ]
 
     def after(self, state, query, results):
-        """The next state, and the transplants."""
+        """The next state, and what the query paid."""
         if not all(results):
             known = dict(zip(query, map(float, results), strict=True))
             chance = tuple(known.get(arc, p) for arc, p in enumerate(state.chance))
@@ -97,7 +118,7 @@ class Model:
             p if v in free and (u in free or u in tips) else 0.0
             for p, (u, v) in zip(state.chance, self.ends, strict=True)
         )
-        return Plain(chance, free, frozenset(tips.items())), len(query)
+        return Plain(chance, free, frozenset(tips.items())), self.pay(query)
 
     def value_of(self, state, query):
         total = 0

@@ -42,6 +42,11 @@ class PoolBatch(QueryBatch):
         return self._tensor(self.arrays.query_features)
 
     @cached_property
+    def edge_weight(self) -> Tensor:
+        """`(edges,)`: each arc's weight, in units of a typical one in its pool."""
+        return self._tensor(self.arrays.weight)
+
+    @cached_property
     def query_index(self) -> Tensor:
         """`(2, tests)`: each query with each of its arcs, in order."""
         is_arc = self.arrays.query_arcs >= 0

@@ -16,7 +16,10 @@ from baselines.exchange.fractional import (
     chains_after,
     cycle_scale,
     link_scale,
+    power_of_2,
     scale,
+    set_odds,
+    typical_weight,
 )
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.instances.cycles import Indices
@@ -26,11 +29,12 @@ ARC_FEATURES = 6
 QUERY_FEATURES = 16
 PROBABILITY, SHARE = 0, 5
 """Columns of the arcs' features, and of the queries'. docs/networks.md lists them all."""
-LOG_CHANCE, LOG_SCALE = 1, 11
-"""Two more of the queries'. The scale is the share in the colder packing, divided by the chance."""
+LOG_CHANCE, HALF_REWARD, LOG_SCALE = 1, 2, 11
+"""More of the queries'. The scale is the share in the colder packing, divided by the chance."""
 
-_ODDS = 4.0, 32.0
-_SWEEPS = 14
+_BITS, _WEIGHTED_BITS = (2.0, 5.0), (4.0, 10.0)
+"""log₂ of the odds at a typical weight, for each temperature."""
+_SWEEPS, _WEIGHTED_SWEEPS = 14, 20
 _LEAST = 1e-30
 
 
@@ -45,6 +49,8 @@ class PoolGraph(NamedTuple):
     """Each query's arcs, and then −1. Cycles come first, and a link has one arc."""
     action: Indices
     """Each query's index in the observation."""
+    weight: Floats
+    """Each arc's, in units of the graph's `typical_weight`."""
 
 
 class PoolScratch(NamedTuple):
@@ -53,6 +59,8 @@ class PoolScratch(NamedTuple):
     reach: Indices
     """For each node, the most gifts that a chain can have left there."""
     sums: NDArray[np.float64]
+    discount: NDArray[np.float64]
+    """What each query's chance is multiplied by in the packing, for its lighter arcs."""
 
 
 @inlined
@@ -113,18 +121,52 @@ def _few(gifts: int) -> float:
 
 
 @inlined
-def _describe_packing(graph: PoolGraph, packing: Fractional, cold: int) -> None:
+def _weigh(graph: PoolGraph, packing: Fractional) -> None:
+    """Put the weights in units of a typical one, so that their own unit does not matter."""
+    heaviest, weight = packing.heaviest, graph.weight
+    for arc in range(len(weight)):
+        heaviest[graph.ends[arc, 1]] = max(heaviest[graph.ends[arc, 1]], weight[arc])
+    unit = typical_weight(heaviest)
+    for node in range(len(heaviest)):
+        heaviest[node] = np.float32(heaviest[node] / unit)
+    for arc in range(len(weight)):
+        weight[arc] /= unit
+    for query in range(len(graph.action)):
+        reward = 0.0
+        for place in range(_length(graph, query)):
+            reward += weight[graph.query_arcs[query, place]]
+        graph.query_features[query, HALF_REWARD] = reward / 2
+
+
+@inlined
+def _discount(graph: PoolGraph, scratch: PoolScratch, bits: float) -> None:
+    packing = scratch.packing
+    for arc in range(len(graph.ends)):
+        lost = packing.heaviest[graph.ends[arc, 1]] - graph.weight[arc]
+        packing.probability[arc] = graph.edge_features[arc, PROBABILITY] * power_of_2(-bits * lost)
+    for query in range(len(graph.action)):
+        out = graph.query_features[query]
+        lost = -2.0 * out[HALF_REWARD]
+        for place in range(_length(graph, query)):
+            lost += packing.heaviest[graph.ends[graph.query_arcs[query, place], 1]]
+        scratch.discount[query] = power_of_2(-bits * lost)
+        packing.chance[query] = out[PROBABILITY] * scratch.discount[query]
+
+
+@inlined
+def _describe_packing(graph: PoolGraph, scratch: PoolScratch, cold: int) -> None:
+    packing = scratch.packing
     x, longest = packing.x, len(packing.onward) - 1
     nodes, arcs = graph.node_features, graph.edge_features
     for node in range(len(nodes)):
         nodes[node, 10 + cold] = scaled_log(x[node] + 1e-9)
-        nodes[node, 12 + cold] = x[node] / (1 if packing.gifts[node] else _ODDS[cold])
+        nodes[node, 12 + cold] = x[node] / (1 if packing.gifts[node] else packing.odds[node])
         nodes[node, 14 + cold] = scaled_log(min(packing.onward[min(longest, 1), node], 1e9))
     for arc in range(len(arcs)):
         donor, patient, share = graph.ends[arc, 0], graph.ends[arc, 1], 0.0
         for gifts in range(1, longest + 1):
             share += packing.arriving[gifts, donor] * packing.onward[gifts - 1, patient]
-        arcs[arc, 4 + cold] = share * arcs[arc, PROBABILITY] * x[patient]
+        arcs[arc, 4 + cold] = share * packing.probability[arc] * x[patient]
     for query in range(len(graph.action)):
         out = graph.query_features[query]
         if query < len(packing.patients):
@@ -136,8 +178,9 @@ def _describe_packing(graph: PoolGraph, packing: Fractional, cold: int) -> None:
             tip, patient = graph.ends[arc, 0], graph.ends[arc, 1]
             scaled = link_scale(packing, tip, patient)
             out[9] = scaled_log(min(chains_after(packing, tip, patient), 1e9))
-        out[10 + cold], out[12 + cold] = scaled_log(scaled + 1e-9), scaled / (1 + scaled)
         out[SHARE] = min(scaled * packing.chance[query], 1)
+        scaled = min(scaled * scratch.discount[query], 1e30)
+        out[10 + cold], out[12 + cold] = scaled_log(scaled + 1e-9), scaled / (1 + scaled)
     for arc in range(len(arcs)):
         arcs[arc, 4 + cold] = min(arcs[arc, 4 + cold], 1)
     for query in range(len(graph.action)):
@@ -149,10 +192,19 @@ def _describe_packing(graph: PoolGraph, packing: Fractional, cold: int) -> None:
 
 
 @kernel
-def describe(graph: PoolGraph, scratch: PoolScratch) -> None:
+def describe(graph: PoolGraph, scratch: PoolScratch, weighted: bool) -> None:
     """Fill in features that are 0 so far, given each arc's p, and the nodes' gifts and reach."""
     _count(graph, scratch)
-    scratch.packing.x.fill(1)
+    packing = scratch.packing
+    packing.x.fill(1)
+    if weighted:
+        _weigh(graph, packing)
+    else:
+        packing.heaviest.fill(1)
     for cold in range(2):
-        scale(scratch.packing, _ODDS[cold], _SWEEPS)
-        _describe_packing(graph, scratch.packing, cold)
+        bits = _WEIGHTED_BITS[cold] if weighted else _BITS[cold]
+        set_odds(packing, bits)
+        if weighted:
+            _discount(graph, scratch, bits)
+        scale(packing, _WEIGHTED_SWEEPS if weighted else _SWEEPS)
+        _describe_packing(graph, scratch, cold)

@@ -27,14 +27,24 @@ class PoolRows(NamedTuple):
     arc_target: Indices
     arc_probability: Floats
     tips: Indices
+    arc_weight: Floats
+    """With no columns if there are no weights."""
 
 
-_DTYPES = (np.int8, np.int32, np.int32, np.int32, np.float32, np.int32)
+_DTYPES = (np.int8, np.int32, np.int32, np.int32, np.float32, np.int32, np.float32)
 
 
 def pool_rows_of(observations: Observation) -> PoolRows:
     """From one observation or a batch, of arrays or of tensors."""
-    rows = PoolRows(*arrays_of(observations, dict(zip(PoolRows._fields, _DTYPES, strict=True))))
+    dtypes = dict(zip(PoolRows._fields, _DTYPES, strict=True))
+    if "weight" in getattr(observations, "keys", tuple)():
+        rows = PoolRows(*arrays_of(observations, dtypes))
+        if rows.arc_weight.shape != rows.arc_source.shape:
+            raise InputError(CHANGED)
+    else:
+        del dtypes["arc_weight"]
+        arrays = arrays_of(observations, dtypes)
+        rows = PoolRows._make([*arrays, np.zeros((len(arrays[0]), 0), np.float32)])
     widths = [rows.action_mask.shape[1] * width for width in range(2, LONGEST_CYCLE + 1)]
     if rows.query_arcs.shape[1] not in widths or not (
         rows.arc_source.shape == rows.arc_target.shape == rows.arc_probability.shape
@@ -52,6 +62,9 @@ def _spread_chains(rows: PoolRows, row: int, reach: Indices) -> None:
             raise InputError(RESCALED)
         if not (0 <= source[arc] < len(reach) and 0 <= target[arc] < len(reach)):
             raise InputError(CHANGED)
+    for weight in rows.arc_weight[row]:
+        if not 0 <= weight < np.inf:
+            raise InputError(RESCALED)
     for node in range(len(reach)):
         reach[node] = rows.tips[row, node]
         if reach[node] < 0:
@@ -119,6 +132,7 @@ def build_pool_graph(rows: PoolRows, row: int) -> PoolGraph:
         np.zeros((arcs, 2), np.int32),
         np.zeros((queries, LONGEST_CYCLE), np.int32),
         np.zeros(queries, np.int32),
+        np.ones(arcs, np.float32),
     )
     packing = Fractional(
         graph.ends,
@@ -126,15 +140,19 @@ def build_pool_graph(rows: PoolRows, row: int) -> PoolGraph:
         np.zeros((cycles, LONGEST_CYCLE), np.int32),
         np.zeros(queries),
         np.zeros(nodes, np.int32),
+        np.zeros(nodes),
+        np.zeros(nodes),
         np.zeros(nodes + 1),
         np.zeros(nodes + 1),
         np.zeros(nodes + 1),
         np.zeros((longest + 1, nodes)),
         np.zeros((longest + 1, nodes)),
     )
-    scratch = PoolScratch(packing, np.zeros(nodes, np.int32), np.zeros((3, nodes)))
+    scratch = PoolScratch(
+        packing, np.zeros(nodes, np.int32), np.zeros((3, nodes)), np.ones(queries)
+    )
     _copy_live(rows, row, reach, actions, arc_at, node_at, graph, scratch)
-    features.describe(graph, scratch)
+    features.describe(graph, scratch, rows.arc_weight.shape[1] > 0)
     return graph
 
 
@@ -159,6 +177,8 @@ def _copy_live(
             graph.ends[at, 0] = node_at[rows.arc_source[row, arc]] - 1
             graph.ends[at, 1] = node_at[rows.arc_target[row, arc]] - 1
             graph.edge_features[at, PROBABILITY] = rows.arc_probability[row, arc]
+            if rows.arc_weight.shape[1]:
+                graph.weight[at] = rows.arc_weight[row, arc]
     width = rows.query_arcs.shape[1] // len(actions)
     graph.query_arcs.fill(-1)
     scratch.packing.patients.fill(len(scratch.packing.gifts))

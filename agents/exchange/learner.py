@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from agents.exchange.batch import PoolBatch
-from agents.exchange.features import LOG_CHANCE, LOG_SCALE, PoolGraph
+from agents.exchange.features import HALF_REWARD, LOG_CHANCE, LOG_SCALE, PoolGraph
 from agents.exchange.network import StockPoolNetwork
 from agents.network.arrays import LOG_UNIT, Floats
 from agents.network.learner import Learner
@@ -22,7 +22,12 @@ class PoolLearner(Learner):
     _hindsight = cached_property(lambda _: PoolHindsight())
 
     def costs(self, observation: Observation, graph: PoolGraph, key: Key) -> Any:
-        return self._hindsight.costs(observation, key, SCENARIOS)
+        costs = self._hindsight.costs(observation, key, SCENARIOS)
+        if "weight" not in observation:
+            return costs
+        # In the unit of the features, in which the same queries pay `shown`.
+        shown = 2 * graph.query_features[:, HALF_REWARD].sum(dtype=float)
+        return costs * shown / (observation["weight"][graph.action].sum(dtype=float) or 1)
 
     def tilt(self, graph: PoolGraph) -> Floats:
         logs = graph.query_features[:, [LOG_CHANCE, LOG_SCALE]] / LOG_UNIT

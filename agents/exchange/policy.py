@@ -1,5 +1,7 @@
 """The stock network for pools as a policy."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,14 @@ from qc_gym.policy import Observation
 
 class PoolNetworkPolicy(StockPolicy):
     problem, shapes = "exchange", staticmethod(pool_weight_shapes)
+
+    @classmethod
+    def shipped(cls, variants: Collection[str]) -> str:
+        return "exchange-weights" if "weights" in variants else "exchange"
+
+    @staticmethod
+    def variants_shown(observations: Observation, known: Collection[str] | None) -> tuple[str, ...]:
+        return ("weights",) if "weight" in observations else ()
 
     @interrupt_deferred()
     def scores(self, graph: PoolGraph) -> NDArray[np.float32]:

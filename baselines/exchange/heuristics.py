@@ -33,6 +33,18 @@ def _shortness(residual: PoolResidual, action: int) -> float:
 
 
 @inlined
+def _lightness(residual: PoolResidual, action: int) -> float:
+    """The query that pays most."""
+    return -residual.reward[action]
+
+
+@inlined
+def _expected_lightness(residual: PoolResidual, action: int) -> float:
+    """The highest chance × what the query pays."""
+    return -residual.probability[action] * residual.reward[action]
+
+
+@inlined
 def _mean_load(residual: PoolResidual, action: int) -> float:
     """The lowest mean, over the patients it serves, of the chances of all that serve them."""
     total = 0
@@ -65,6 +77,8 @@ def _any_legal(residual: PoolResidual, dice: Dice) -> int:
 max_p = scoring_policy(_unlikeliness, name="maxP")
 longest = scoring_policy(_shortness, name="longest")
 min_avg_deg = scoring_policy(_mean_load, name="minAvgDeg")
+greedy_w = scoring_policy(_lightness, name="greedyW")
+greedy_pw = scoring_policy(_expected_lightness, name="greedyPW")
 random = CompiledPolicy(
     "random", _new_dice, _start, _any_legal, "Any legal query, uniformly.", RULES
 )

@@ -24,7 +24,7 @@ class Plan(NamedTuple):
     packer: Packer
     everything: NDArray[np.bool_]
     settings: Any
-    """A query is worth its transplants × its chance to the `power`. `failures` is how many there
+    """A query is worth its reward × its chance to the `power`. `failures` is how many there
     had been at the last packing."""
 
 
@@ -58,6 +58,8 @@ def _choose(residual: PoolResidual, plan: Plan) -> int:
         )
         pack(plan.packer)
         settings.failures = failures
+        if _planned(residual, plan) < 0:  # all that is left weighs nothing, but is still played
+            return int(residual.alive.argmax())
     return _planned(residual, plan)
 
 
@@ -67,10 +69,13 @@ def _policy(name: str, power: float, replans: bool, doc: str) -> CompiledPolicy:
 
 
 clearing = _policy(
-    "clearing", 0, False, "Every exchange of a packing of most transplants, then packs again."
+    "clearing",
+    0,
+    False,
+    "Every exchange of a packing of most transplants or weight, then packs again.",
 )
 failure_aware = _policy(
-    "failureAware", 1, False, "The same, with each query worth its transplants × its chance."
+    "failureAware", 1, False, "The same, with each query worth what it pays × its chance."
 )
 replan = _policy(
     "replan", 0.1, True, "The least likely query of a packing, packing again after each failure."

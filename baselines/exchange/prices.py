@@ -19,7 +19,8 @@ from qc_gym.problems.exchange.rules import RULES
 
 SCENARIOS = 16
 FLOOR = 0.05
-"""Added to every cost, so that the tilt decides among those that cost next to nothing."""
+"""Added to every cost, so that the tilt decides among those that cost next to nothing. Costs
+are in units of a legal transplant's mean weight."""
 
 
 class Pricing(NamedTuple):
@@ -45,14 +46,18 @@ def _choose(residual: PoolResidual, pricing: Pricing) -> int:
     lp, exists, costs, key = pricing
     costs.fill(0)
     add_costs(lp, residual, exists, bits(key[0], residual.tally[0].queries), 0, SCENARIOS, costs)
-    chosen, lowest = -1, math.inf
+    chosen, lowest, total, transplants = -1, math.inf, 0.0, 0
+    for action in range(len(costs)):
+        total += residual.alive[action] * residual.reward[action]
+        transplants += residual.alive[action] * residual.transplants[action]
+    unit = total / transplants if total > 0 else 1.0
     for action in range(len(costs)):
         if residual.alive[action]:
             load = 0.0
             for place in range(residual.transplants[action]):
                 load += residual.loads[residual.patients[action, place]] / UNIT
             tilt = residual.probability[action] * (load / residual.transplants[action] + 0.01)
-            score = (costs[action] / SCENARIOS + FLOOR) * math.sqrt(math.sqrt(tilt))
+            score = (costs[action] / SCENARIOS / unit + FLOOR) * math.sqrt(math.sqrt(tilt))
             if score < lowest:
                 chosen, lowest = action, score
     return chosen

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exchange.fractional import HORIZON, Fractional, cycle_scale, link_scale, scale
+from baselines.exchange.fractional import (
+    HORIZON,
+    Floats,
+    Fractional,
+    cycle_scale,
+    link_scale,
+    power_of_2,
+    scale,
+    set_odds,
+    typical_weight,
+)
 from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.engine.stream import Key
@@ -16,6 +26,8 @@ from qc_gym.problems.exchange.rules import RULES
 from qc_gym.problems.exchange.scoring import Legal, list_legal, new_legal, start_listing
 
 ODDS = 32.0
+WEIGHTED_BITS = 10.0
+"""log₂ of the odds at a typical weight. To tell weights apart takes a lower temperature."""
 OPENING_SWEEPS, SWEEPS = 24, 10
 
 
@@ -23,6 +35,8 @@ class PoolScales(NamedTuple):
     legal: Legal
     room: Fractional
     """With room for the whole pool."""
+    bits: Floats
+    """The inverse temperature; 0 if the pool has no weights."""
 
 
 def _new_scaling(pool: Pool) -> PoolScales:
@@ -34,15 +48,43 @@ def _new_scaling(pool: Pool) -> PoolScales:
         np.zeros((cycles, LONGEST_CYCLE), np.int32),
         np.zeros(cycles),
         np.zeros(nodes, np.int32),
+        np.zeros(nodes),
+        np.full(nodes, ODDS),
         *(np.zeros(nodes + 1) for _ in range(3)),
         *(np.zeros((longest + 1, nodes)) for _ in range(2)),
     )
-    return PoolScales(new_legal(pool), room)
+    return PoolScales(new_legal(pool), room, np.array([WEIGHTED_BITS if pool.variants else 0.0]))
+
+
+@kernel
+def _set_temperature(residual: PoolResidual, memory: PoolScales) -> None:
+    """By the weights that are left, so that the light ones are told apart in their turn."""
+    heaviest = memory.room.heaviest
+    heaviest.fill(0)
+    for arc in range(residual.tally[0].arcs):
+        if residual.now.arc_probability[arc] > 0:
+            patient = residual.graph.target[arc]
+            heaviest[patient] = max(heaviest[patient], residual.arc_reward[arc])
+    memory.bits[0] = WEIGHTED_BITS / typical_weight(heaviest)
+    set_odds(memory.room, memory.bits[0])
+
+
+@inlined
+def _discount(residual: PoolResidual, memory: PoolScales, action: int) -> float:
+    """For what the query pays less than the heaviest arcs into its patients would."""
+    if memory.bits[0] == 0:
+        return 1.0
+    lost = -residual.reward[action]
+    for place in range(residual.transplants[action]):
+        lost += memory.room.heaviest[residual.patients[action, place]]
+    return power_of_2(-memory.bits[0] * lost)
 
 
 @inlined
 def _of_what_is_left(residual: PoolResidual, memory: PoolScales) -> Fractional:
     room, cycles, arcs, longest = memory.room, memory.legal.counts[0], 0, 0
+    if memory.bits[0]:
+        _set_temperature(residual, memory)
     for node in range(len(room.gifts)):
         room.gifts[node] = residual.now.tips[node]
         longest = max(longest, room.gifts[node])
@@ -52,10 +94,12 @@ def _of_what_is_left(residual: PoolResidual, memory: PoolScales) -> Fractional:
             residual.graph.target[arc],
         )
         room.probability[arcs] = residual.now.arc_probability[arc]
+        if memory.bits[0] and room.probability[arcs] > 0:
+            room.probability[arcs] *= _discount(residual, memory, residual.tally[0].cycles + arc)
         arcs += residual.now.arc_probability[arc] > 0
     for cycle in range(cycles):
         action = memory.legal.actions[cycle]
-        room.chance[cycle] = residual.probability[action]
+        room.chance[cycle] = residual.probability[action] * _discount(residual, memory, action)
         room.patients[cycle].fill(len(room.gifts))
         for place in range(residual.transplants[action]):
             room.patients[cycle, place] = residual.patients[action, place]
@@ -65,6 +109,8 @@ def _of_what_is_left(residual: PoolResidual, memory: PoolScales) -> Fractional:
         room.patients[:cycles],
         room.chance,
         room.gifts,
+        room.heaviest,
+        room.odds,
         room.x,
         room.last_step,
         room.used,
@@ -78,14 +124,14 @@ def _start(residual: PoolResidual, memory: PoolScales, key: Key) -> None:
     start_listing(residual, memory.legal, key)
     list_legal(residual, memory.legal)
     memory.room.x.fill(1)
-    scale(_of_what_is_left(residual, memory), ODDS, OPENING_SWEEPS)
+    scale(_of_what_is_left(residual, memory), OPENING_SWEEPS)
 
 
 @kernel
 def _choose(residual: PoolResidual, memory: PoolScales) -> int:
     count = list_legal(residual, memory.legal)
     packing = _of_what_is_left(residual, memory)
-    scale(packing, ODDS, SWEEPS)
+    scale(packing, SWEEPS)
     best, highest = -1, -1.0
     for at in range(count):
         action = memory.legal.actions[at]
@@ -95,6 +141,7 @@ def _choose(residual: PoolResidual, memory: PoolScales) -> int:
             tip = residual.graph.source[residual.query_arcs[action, 0]]
             scaled = link_scale(packing, tip, residual.patients[action, 0])
         # A failure costs nothing and tells something, so the unlikely go first.
+        scaled *= _discount(residual, memory, action)
         score = scaled / math.sqrt(math.sqrt(max(residual.probability[action], 1e-300)))
         if score > highest:
             best, highest = action, score

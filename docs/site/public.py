@@ -20,7 +20,7 @@ INTERNAL = {
     "Pool": "patience start with_patience",
     "Programme": "busiest ends labels probability room schedule weight with_patience",
     "Environment": "auto_pendant problem residual room seed_and_episode source",
-    "Family": "draw draw_arcs draw_people recipe room",
+    "Family": "draw draw_arcs draw_weights draw_people recipe room",
     "QueryBatch": "graphs_of sample",
     "ExactSolver": "obvious_queries within_quick_reach",
     "GraphPolicy": "forward ignored state_dict",

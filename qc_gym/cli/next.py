@@ -66,6 +66,7 @@ def next_query(
 def _document(advice: Advice) -> dict[str, Any]:
     (episode, other_results, withdrawn), action = advice.replay, advice.edge
     labels, left = episode.instance.query_labels, (Status.OPEN, Status.PASSED)
+    counts = {"transplants"}.intersection(problem_of(episode.instance).measures([episode.instance]))
     return {
         "query": None if action is None else labels(action),
         "matching": [labels(each) for each, exists in episode.history if all(exists)],
@@ -73,6 +74,7 @@ def _document(advice: Advice) -> dict[str, Any]:
         "probability": None if action is None else float(episode.residual.probability[action]),
         "value": episode.value,
         "unit": problem_of(episode.instance).unit([episode.instance]),
+        **{key: int(episode.residual.tally[key][0]) for key in counts},
         "optimum": advice.optimum,
         "queries": len(episode.queries),
         "other_results": other_results,
@@ -103,6 +105,8 @@ def _text(document: dict[str, Any], instance: AnyInstance) -> str:
         outcome = f"weight {optimum}" if unit == "weight" else f"{optimum} {unit}"
         lines[-1] += f", which expects to end with {outcome}"
     matches = counted(len(document["matching"]), "match", "matches")
+    if "transplants" in document:
+        matches = counted(document["transplants"], "transplant", "transplants")
     won = {
         "matches": matches,
         "weight": f"{matches} of weight {document['value']:g}",

@@ -60,6 +60,14 @@ class Layout:
     def count(self, name: str) -> int:
         return self.measure(self.measures[-1], self.columns - 1) + 1 + self.counts.index(name)
 
+    def widened(self, saved: Moments) -> Moments:
+        """A saved chunk. Earlier releases had no series of `transplants`: they were the value."""
+        if "transplants" in self.measures and len(saved.total) <= self.count(self.counts[-1]):
+            at = self.measure("transplants", 1)
+            sums = (np.insert(each, at, each[1 : self.columns]) for each in saved[1:])
+            return Moments(saved.size, *sums)
+        return saved
+
 
 class Case(NamedTuple):
     instance: AnyInstance

@@ -60,7 +60,7 @@ def describe(
     exact: list[dict[str, float]] = []
     for found, own in zip(findings, estimates, strict=True):
         instance = found.instance
-        block = _block(own, layout, names, optimal, further, problem.measures(instance) + more)
+        block = _block(own, layout, names, optimal, further, problem.measures([instance]) + more)
         counts = {
             key: round(found.milestones[-1].total[layout.count(key)]) for key in layout.counts
         }
@@ -73,7 +73,7 @@ def describe(
             | block
             | {"convergence": [_milestone(each, names) for each in found.milestones]}
         )
-    measures = min((problem.measures(each.instance) for each in findings), key=len) + more
+    measures = problem.measures([each.instance for each in findings]) + more
     summary = _block(Estimates.across(estimates), layout, names, optimal, further, measures)
     summary["bounds"] |= {key: sum(each[key] for each in exact) for key in exact[0]}
     if len(exact) > 1 and not own_rules:

@@ -14,7 +14,7 @@ from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.evaluation.beliefs import Believed, belief_name, believed_instances
 from qc_gym.evaluation.bounds import episodes_for
-from qc_gym.evaluation.chunks import Case, Chunk, Run, plan
+from qc_gym.evaluation.chunks import Case, Chunk, Layout, Run, plan
 from qc_gym.evaluation.document import Findings, describe, describe_own
 from qc_gym.evaluation.instances import Instances, find_instances
 from qc_gym.evaluation.journal import OPTIONAL, Journal, fingerprint, rules_fingerprint
@@ -202,7 +202,8 @@ def _play(
     chunks: Iterator[Chunk] = plan(instances, episodes)
     to_play = plan(instances, episodes)
     done = 0
-    saved: Iterator[Moments] = journal.saved() if journal else iter(())
+    layout = Layout(len(run.players), problem_of(*instances), run.own is not None)
+    saved = map(layout.widened, journal.saved() if journal else ())
     for moments, chunk, _ in zip(saved, chunks, to_play, strict=False):
         if done == 0:
             _check_repeatable(moments, run.play(chunk))

@@ -12,7 +12,7 @@ from qc_gym.engine.stream import Key
 from qc_gym.errors import InputError, whole_number
 from qc_gym.generators import drawing
 from qc_gym.generators.drawing import Recipe, draw_graph, drawn_instance
-from qc_gym.generators.family import Family
+from qc_gym.generators.family import Family, checked_range
 from qc_gym.generators.pools import Exchange
 from qc_gym.generators.saidman import pair_table, pool_capacity
 from qc_gym.instances.graph import MAX_WEIGHT, Instance, checked_patience, checked_spread
@@ -76,7 +76,9 @@ class Generator(Family):
         settings = np.zeros(1, drawing.SETTINGS)
         for name, value in self._settings().items():
             settings[name] = value
-        weights = (1, 1) if self.weights is None else _range("weights", self.weights, MAX_WEIGHT)
+        weights = (
+            (1, 1) if self.weights is None else checked_range("weights", self.weights, MAX_WEIGHT)
+        )
         settings["weight_low"], settings["weight_high"] = weights
         settings["patience"] = checked_patience(self.patience, type(self).__name__)
         return Recipe(settings, pair_table(*self._mix()))
@@ -132,7 +134,7 @@ class _Uniform(Generator):
     p: Range = field(default=(0.1, 0.9), kw_only=True)
 
     def _settings(self) -> dict[str, Any]:
-        low, high = _range("p", self.p, 1)
+        low, high = checked_range("p", self.p, 1)
         if high == 0:
             raise InputError("p must reach above 0")
         nodes = whole_number("nodes", self.nodes, 1, MAX_NODES)
@@ -267,13 +269,3 @@ FAMILIES: dict[str, type[Family]] = {
     family.__name__.lower(): family
     for family in (Kidney, Random, Bipartite, Complete, Forest, Sparse, Exchange)
 }
-
-
-def _range(name: str, given: Any, most: float) -> Range:
-    try:
-        low, high = [given] * 2 if np.ndim(given) == 0 else given
-        if 0 <= low <= high <= most:
-            return low, high
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must be a range (low, high) within 0 to {most:g}, not {given!r}")

@@ -3,8 +3,20 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from qc_gym.engine.stream import Key, root_key
-from qc_gym.errors import whole_number
+from qc_gym.errors import InputError, whole_number
+
+
+def checked_range(name: str, given: Any, most: float) -> tuple[float, float]:
+    try:
+        low, high = [given] * 2 if np.ndim(given) == 0 else given
+        if 0 <= low <= high <= most:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a range (low, high) within 0 to {most:g}, not {given!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ import math
 import numbers
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from qc_gym.engine.compiler import kernel
 from qc_gym.engine.stream import Key, root_key, subkey, uniform
 from qc_gym.errors import InputError, unknown, whole_number
-from qc_gym.generators.family import Family
+from qc_gym.generators.family import Family, checked_range
 from qc_gym.generators.populations import DRAWS, POPULATIONS, Floats, People
+from qc_gym.instances.arrays import MAX_WEIGHT, checked_weight
 from qc_gym.instances.cycles import Indices
 from qc_gym.instances.pairs import BLOOD_TYPES, success_by_pra
-from qc_gym.instances.pool import DEFAULT_CAP, Pool, checked_caps
+from qc_gym.instances.pool import DEFAULT_CAP, HIGHLY_SENSITISED, Pool, checked_caps
 from qc_gym.instances.room import Room
 
 MAX_PAIRS = 4000
@@ -43,6 +44,9 @@ class Exchange(Family):
             quarter are uniform from .8 to 1 and the rest from 0 to .2.
         cycle_cap: the most pairs in a cycle.
         chain_cap: the most transplants in a chain.
+        weights: a range from which the arcs' weights are drawn uniformly, or None for no weights.
+        sensitised_priority: what multiplies the weight of a transplant to a patient with a cPRA of
+            80% or more, or None for no priorities.
 
     Example:
         >>> qc_gym.generators.Exchange(pairs=20, altruists=2, chain_cap=2)(seed=0).altruists
@@ -55,6 +59,8 @@ class Exchange(Family):
     arc_success: float | str = field(default="cpra", kw_only=True)
     cycle_cap: int = field(default=DEFAULT_CAP, kw_only=True)
     chain_cap: int = field(default=DEFAULT_CAP, kw_only=True)
+    weights: tuple[float, float] | None = field(default=None, kw_only=True)
+    sensitised_priority: float | None = field(default=None, kw_only=True)
 
     problem: ClassVar[str] = Pool.problem
 
@@ -72,6 +78,17 @@ class Exchange(Family):
             raise InputError(
                 f'arc_success must be "cpra", "bimodal" or a probability above 0, not {success!r}'
             )
+        highest = 1.0
+        if self.weights is not None:
+            object.__setattr__(self, "weights", checked_range("weights", self.weights, MAX_WEIGHT))
+            highest = self.weights[1]
+        if self.sensitised_priority is not None:
+            factor = checked_weight("sensitised_priority", self.sensitised_priority)
+            checked_weight("the highest weight × sensitised_priority", highest * factor)
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        return () if self.weights is None and self.sensitised_priority is None else ("weights",)
 
     @property
     def name(self) -> str:
@@ -111,7 +128,19 @@ class Exchange(Family):
             pra,
             patient_blood=np.where(altruist, -1, people.patient).astype(np.int8),
             donor_blood=(people.donors[:, :, None] == np.arange(len(BLOOD_TYPES))).any(axis=1),
+            **self.draw_weights(key, len(ends), pra),
         )
+
+    def draw_weights(self, key: Key, arcs: int, pra: Floats) -> dict[str, Any]:
+        """A pool's `weight` and `priority`. They leave its people and arcs as they are."""
+        weight = priority = None
+        if self.weights is not None:
+            (low, high), draws = self.weights, np.empty(arcs)
+            _fill(draws, subkey(key, 3))
+            weight = np.minimum(low + (high - low) * draws, high)
+        if self.sensitised_priority is not None:
+            priority = np.where(pra >= HIGHLY_SENSITISED, self.sensitised_priority, 1.0)
+        return {"weight": weight, "priority": priority}
 
     def draw_people(self, key: Key) -> People:
         draws = np.empty((DRAWS, self.num_nodes))

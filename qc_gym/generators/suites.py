@@ -32,6 +32,9 @@ _SUITES = {
     "exchange-64": _Suite(100, lambda _: Exchange(64, 3)),
     "exchange-fragile-64": _Suite(100, lambda _: Exchange(64, 3, arc_success=0.3)),
     "exchange-uk-200": _Suite(100, lambda _: Exchange(200, 10, population="uk")),
+    "exchange-weighted-64": _Suite(
+        100, lambda _: Exchange(64, 3, weights=(1, 10), sensitised_priority=2)
+    ),
 }
 
 SUITES = (*_SUITES, "hard")

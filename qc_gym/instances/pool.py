@@ -54,6 +54,12 @@ def start_of(
     return State(usable, free.astype(np.int8), tips.astype(np.int32))
 
 
+def rewards_of(ends: Indices, weight: Any, priority: Any) -> NDArray[np.float64] | None:
+    if priority is None:
+        return weight
+    return np.frombuffer((priority[ends[:, 1]] * (1.0 if weight is None else weight)).tobytes())
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Pool(AnyInstance):
     """A kidney-exchange pool whose arcs exist with known probabilities. Its arrays are read-only.
@@ -255,10 +261,7 @@ class Pool(AnyInstance):
     @cached_property
     def arc_reward(self) -> NDArray[np.float64] | None:
         """Each arc's weight × its patient's priority, or None if the pool has neither."""
-        if self.priority is None:
-            return self.weight
-        reward = self.priority[self.ends[:, 1]] * (1.0 if self.weight is None else self.weight)
-        return np.frombuffer(reward.tobytes())
+        return rewards_of(self.ends, self.weight, self.priority)
 
     @property
     def variants(self) -> tuple[str, ...]:

@@ -179,8 +179,8 @@ class Problem(Generic[Own]):
     def wording(self, result: Document) -> Wording:
         return Wording(f"total of its {result['unit']}")
 
-    def measures(self, instance: Own) -> tuple[str, ...]:
-        """Those of the rules' series, after the value, that mean something on it."""
+    def measures(self, instances: Sequence[Own]) -> tuple[str, ...]:
+        """Those of the rules' series, after the value, that mean something on all of them."""
         return self.rules.series[1:]
 
     def record(self, instance: Own) -> Document | None:

@@ -140,5 +140,6 @@ def test_suites_are_frozen():
         "exchange-64": (100, "9a062e6ba908"),
         "exchange-fragile-64": (100, "03303ffc0004"),
         "exchange-uk-200": (100, "7ca6cf939284"),
+        "exchange-weighted-64": (100, "4721444662f7"),
         "hard": (8, "d12d705cebe4"),
     }

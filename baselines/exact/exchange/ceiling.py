@@ -13,40 +13,41 @@ MOST_ARCS = 20
 
 
 class Ceiling(NamedTuple):
-    transplants: NDArray[np.int8]
-    """The most that can be packed into each set of arcs. Empty if there is no ceiling."""
+    most: NDArray[np.float64]
+    """The most weight that can be packed into each set of arcs. Empty if there is no ceiling."""
     gifts: NDArray[np.int64]
     """By slot, those that it was packed with."""
     scratch: NDArray[np.float64]
 
 
-NO_CEILING = Ceiling(np.zeros(0, np.int8), np.zeros(0, np.int64), np.zeros(0))
+NO_CEILING = Ceiling(np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
 
 def new_ceiling(
-    exchanges: Iterable[int], touching: NDArray[np.int64], gifts: NDArray[np.int64]
+    exchanges: Iterable[int],
+    touching: NDArray[np.int64],
+    reward: NDArray[np.float64],
+    gifts: NDArray[np.int64],
 ) -> Ceiling:
     """From every cycle and chain as a set of arcs, and each arc's set of those at its ends."""
     every = np.arange(2 ** len(touching))
-    transplants = np.zeros(len(every), np.int8)
+    most = np.zeros(len(every))
     for exchange in exchanges:
         arcs = np.flatnonzero(exchange >> np.arange(len(touching)) & 1)
         holding = every[every & exchange == exchange]
-        rest = transplants[holding & ~np.bitwise_or.reduce(touching[arcs])]
-        transplants[holding] = np.maximum(transplants[holding], rest + len(arcs))
-    return Ceiling(transplants, gifts, np.zeros(len(every)))
+        rest = most[holding & ~np.bitwise_or.reduce(touching[arcs])]
+        most[holding] = np.maximum(most[holding], rest + reward[arcs].sum())
+    return Ceiling(most, gifts, np.zeros(len(every)))
 
 
 @kernel
-def mean_transplants(
-    ceiling: Ceiling, probability: NDArray[np.float64], alive: int, known: int
-) -> float:
+def mean_value(ceiling: Ceiling, probability: NDArray[np.float64], alive: int, known: int) -> float:
     known, unknown, means = known & alive, alive & ~known, ceiling.scratch
-    if ceiling.transplants[known] == ceiling.transplants[alive]:
-        return float(ceiling.transplants[known])
-    means[0], size, exists = ceiling.transplants[known], 1, unknown & -unknown
+    if ceiling.most[known] == ceiling.most[alive]:
+        return float(ceiling.most[known])
+    means[0], size, exists = ceiling.most[known], 1, unknown & -unknown
     while exists:  # every scenario, in rising order
-        means[size] = ceiling.transplants[known | exists]
+        means[size] = ceiling.most[known | exists]
         size, exists = size + 1, (exists - unknown) & unknown
     while unknown:  # neighbours differ in the lowest arc: average it out
         p, size, unknown = probability[lowest(unknown)], size // 2, unknown & (unknown - 1)

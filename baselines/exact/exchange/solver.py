@@ -72,8 +72,10 @@ class PoolSolver(ExactSolver):
         self._tested = np.zeros(pool.num_actions, np.int64)
         for action in (*cycles, *(pool.num_cycles + used)):
             self._tested[action] = from_flags(np.isin(used, pool.edges_of(action)))
+        reward = np.ones(len(used)) if pool.arc_reward is None else pool.arc_reward[used]
         self._arcs = ArcSets(
             start.arc_probability[used],
+            reward,
             sets(np.isin(pool.ends[used], pool.ends[arc]).any(axis=1) for arc in used),
             sets((donor == donor[:, None]) | (patient == patient[:, None])),
             sets(donor == patient[:, None]),
@@ -85,7 +87,7 @@ class PoolSolver(ExactSolver):
         )
         if len(used) <= MOST_ARCS:
             gifts = start.tips[self._givers].astype(np.int64)
-            ceiling = new_ceiling(_exchanges(self._arcs, gifts), self._arcs.touching, gifts)
+            ceiling = new_ceiling(_exchanges(self._arcs, gifts), self._arcs.touching, reward, gifts)
             self._arcs = self._arcs._replace(ceiling=ceiling)
         stack = np.zeros((states.STACK, len(PartState._fields)), np.int64)
         self._work, self._room = Worklist(new_table(0, wide=True), stack, np.zeros(2, np.int64)), 0
@@ -119,7 +121,7 @@ class PoolSolver(ExactSolver):
         return self.value()
 
     def value(self, residual: Observation | None = None) -> float:
-        """The transplants that the best play still expects."""
+        """The transplants, or the weight, that the best play still expects."""
         return self._value(self._state(residual))
 
     def query_values(self, residual: Observation | None = None) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from baselines.exact.bitsets import count, first_component, lowest
-from baselines.exact.exchange.ceiling import Ceiling, mean_transplants
+from baselines.exact.exchange.ceiling import Ceiling, mean_value
 from baselines.exact.table import Table, find, store
 from qc_gym.engine.compiler import inlined, kernel
 
@@ -45,6 +45,7 @@ class ArcSets(NamedTuple):
     """By arc; and each cycle and each slot's own arcs, as sets."""
 
     probability: NDArray[np.float64]
+    reward: NDArray[np.float64]
     touching: Ints
     gone_in_link: Ints
     """Those that leave its donor, or enter its patient."""
@@ -102,9 +103,18 @@ def _rest(state: PartState) -> tuple[int, int, int]:
 
 
 @inlined
+def _reward(arcs: ArcSets, members: int) -> float:
+    total = 0.0
+    while members:
+        total += arcs.reward[lowest(members)]
+        members &= members - 1
+    return total
+
+
+@inlined
 def _has_ceiling(arcs: ArcSets, state: PartState) -> bool:
     """It holds until a chain goes on from a pair."""
-    holds = len(arcs.ceiling.transplants) > 0
+    holds = len(arcs.ceiling.most) > 0
     for slot, gifts in enumerate(arcs.ceiling.gifts):
         holds &= _gifts(state, slot) <= gifts
     return holds
@@ -137,9 +147,9 @@ def value_of(arcs: ArcSets, work: Worklist, state: PartState, top: int) -> float
                 row[0], row[1], row[2], row[3] = part
                 work.sizes[STACKED] += 1
         elif _has_ceiling(arcs, part):
-            total += _NEARLY * mean_transplants(arcs.ceiling, arcs.probability, alive, part.known)
+            total += _NEARLY * mean_value(arcs.ceiling, arcs.probability, alive, part.known)
         else:
-            total += count(alive)
+            total += _reward(arcs, alive)
     return total
 
 
@@ -169,7 +179,7 @@ def query_value(arcs: ArcSets, work: Worklist, state: PartState, tested: int, to
             chance *= 1 - p if failed & rest & -rest else p
             rest &= rest - 1
         if not failed:
-            return total + chance * (count(tested) + value_of(arcs, work, passed, top))
+            return total + chance * (_reward(arcs, tested) + value_of(arcs, work, passed, top))
         after = PartState(alive & ~failed, known | tested, low, high)
         total += chance * value_of(arcs, work, after, top)
         failed = (failed - 1) & unknown

@@ -15,18 +15,21 @@ class ExchangeEnv(Environment):
     """Test a pool's cycles, and the links of its altruists' chains. What passes goes ahead.
 
     - **Observation:** for each query `action_mask`, `probability` and `query_arcs`; for each arc
-      `arc_source`, `arc_target` and `arc_probability`; for each node `free` and `tips`.
+      `arc_source`, `arc_target` and `arc_probability`; for each node `free` and `tips`. With
+      weights or priorities, also each query's `weight` and each arc's `arc_weight`.
     - **Action:** an index into the pool's cycles, and then its arcs as links.
-    - **Reward:** the query's transplants, if it passes.
+    - **Reward:** the query's transplants, or their weight, if it passes.
     - **Episode end:** it terminates when no query is legal, and `info` then holds `transplants`,
-      `max_transplants` and `max_is_proven`. It is truncated after `step_limit` steps.
+      `max_transplants` and `max_is_proven`; with weights, `weight` and `max_weight` in place of
+      `max_transplants`. It is truncated after `step_limit` steps.
 
     Args:
         instance: a Pool, a path, a list of those, a suite's name, a generator, or a function of a
             seed. By default, each reset draws from `generators.Exchange`.
         capacity, arc_capacity, node_capacity: the arrays' lengths; by default, enough.
         reward, invalid_action, step_limit, render_mode: as in `QueryCommitEnv`.
-        **options: the generator's settings, or `cycle_cap` and `chain_cap` for given pools.
+        **options: the generator's settings, or for given pools `cycle_cap`, `chain_cap` and
+            `sensitised_priority`. A file also takes `weights` and `people`, as in `qc_gym.load`.
 
     Example:
         >>> env = gym.make("qc_gym/Exchange-v0", pairs=30, chain_cap=2)

@@ -7,6 +7,8 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from qc_gym.engine.episode import Episodes, Status
+from qc_gym.instances.arrays import MAX_WEIGHT
+from qc_gym.instances.cycles import LONGEST_CYCLE
 from qc_gym.instances.pool import Pool
 from qc_gym.instances.room import Room
 from qc_gym.policy import Observation
@@ -14,8 +16,12 @@ from qc_gym.problems.exchange.residual import PoolResidual, residual_of
 from qc_gym.problems.exchange.rules import RULES
 
 
-def observation_space(room: Room) -> spaces.Dict:
+def observation_space(room: Room, weighted: bool = False) -> spaces.Dict:
     actions, arcs, nodes, width = room
+    weights: dict[str, Any] = {
+        "weight": spaces.Box(0, LONGEST_CYCLE * MAX_WEIGHT, (actions,), np.float32),
+        "arc_weight": spaces.Box(0, MAX_WEIGHT, (arcs,), np.float32),
+    }
     return spaces.Dict(
         {
             "action_mask": spaces.MultiBinary(actions),
@@ -26,6 +32,7 @@ def observation_space(room: Room) -> spaces.Dict:
             "arc_probability": spaces.Box(0, 1, (arcs,), np.float32),
             "free": spaces.MultiBinary(nodes),
             "tips": spaces.Box(0, nodes, (nodes,), np.int32),
+            **(weights if weighted else {}),
         }
     )
 
@@ -47,6 +54,7 @@ class PoolEpisodes(Episodes):
 
     @staticmethod
     def shown(residual: PoolResidual) -> Observation:
+        weights = {"weight": residual.shown_reward, "arc_weight": residual.shown_arc_reward}
         return {
             "action_mask": residual.alive,
             "probability": residual.shown_probability,
@@ -56,6 +64,7 @@ class PoolEpisodes(Episodes):
             "arc_probability": residual.shown_arc_probability,
             "free": residual.now.free,
             "tips": residual.now.tips,
+            **(weights if residual.shown_reward.shape[-1] else {}),
         }
 
     @staticmethod

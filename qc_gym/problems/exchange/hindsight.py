@@ -1,7 +1,7 @@
 """What each query takes from a clairvoyant, by the prices of the relaxation.
 
-Prices that no cycle or chain beats add up to a bound on the transplants. A query uses up its nodes'
-prices, and gives back its transplants and, for a link, the best chain onward. What is left over is
+Prices that no cycle or chain beats add up to a bound on the value. A query uses up its nodes'
+prices, and gives back its reward and, for a link, the best chain onward. What is left over is
 its cost: the relaxation falls by at least that much once the query is committed.
 """
 
@@ -41,7 +41,7 @@ def add_costs(
         solve(lp)
         for action in range(tally.cycles + tally.arcs):
             if residual.alive[action]:
-                cost = -float(residual.transplants[action])
+                cost = -residual.reward[action]
                 for place in range(residual.transplants[action]):
                     patient = row[residual.patients[action, place]]
                     cost += lp.dual_price[patient] if patient >= 0 else 0.0

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qc_gym.engine.scenario import independent_scenarios, scenario_stream
 from qc_gym.engine.stream import Key
 from qc_gym.errors import InputError
+from qc_gym.instances.arrays import MAX_WEIGHT
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
 from qc_gym.instances.pool import Pool, State
 from qc_gym.instances.room import Room
@@ -31,6 +32,7 @@ _BY_LENGTH = (
     ("free", "tips"),
     ("query_arcs",),
 )
+_WEIGHTS = ("weight", "arc_weight")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,6 +56,7 @@ class ObservedPool:
             int(state.tips.max()),
             "the observation",
             under_way=state,
+            weight=_arc_weights(shown, len(ends)),
         )
         _load(residual := new_residual(room), shown, room)
         legal = residual.alive != 0
@@ -93,7 +96,9 @@ class ObservedPool:
 
 def _checked(observation: Observation) -> tuple[Observation, Room]:
     shown, lengths = {key: np.asarray(observation[key]) for key in observation}, []
-    for keys in _BY_LENGTH:
+    weighted = not shown.keys().isdisjoint(_WEIGHTS)
+    for usual, weights in zip(_BY_LENGTH, (*_WEIGHTS, None, None), strict=True):
+        keys = (*usual, weights) if weighted and weights else usual
         for key in (each for each in keys if each not in shown):
             raise InputError(f'the observation lacks "{key}"')
         shapes = {shown[key].shape for key in keys}
@@ -116,14 +121,27 @@ def _arcs_of(shown: Observation, room: Room) -> tuple[Indices, State, int]:
     return ends, state, 2 + sum(int(column.max() >= 0) for column in columns)
 
 
+def _arc_weights(shown: Observation, arcs: int) -> NDArray[np.float64] | None:
+    if "arc_weight" not in shown:
+        return None
+    weight = shown["arc_weight"][:arcs].astype(np.float64)
+    # As a float32 the highest weight rounds up.
+    return np.where(weight == np.float32(MAX_WEIGHT), MAX_WEIGHT, weight)
+
+
 def _load(residual: PoolResidual, shown: Observation, room: Room) -> None:
     ends, state, cycle_cap = _arcs_of(shown, room)
-    fits = load_arcs(residual, ends, state, None, cycle_cap)
+    fits = load_arcs(residual, ends, state, None, cycle_cap, _arc_weights(shown, len(ends)))
     restart(residual)
+    listed = slice(residual.tally["cycles"][0] + residual.tally["arcs"][0])
     if not (
         fits
         and (residual.query_arcs.ravel() == shown["query_arcs"]).all()
         and (residual.alive == (shown["action_mask"] != 0)).all()
+        and (
+            "weight" not in shown
+            or np.allclose(residual.reward[listed], shown["weight"][listed], 1e-5, 1e-37)
+        )
     ):
         raise InputError(CHANGED)
 

@@ -17,6 +17,7 @@ from qc_gym.problems.exchange.observed import ObservedPool
 from qc_gym.problems.protocol import Actions, Document, Floats, Problem, Wording
 
 POOL_POLICIES = ("maxP", "longest", "minAvgDeg", "clearing", "failureAware", "replan")
+WEIGHTED_POLICIES = ("greedyW", "greedyPW")
 
 
 class Exchanges(Problem[Pool]):
@@ -28,6 +29,7 @@ class Exchanges(Problem[Pool]):
     bound_counts = ("unproven",)
     headings: Mapping[str, tuple[str, int]] = {
         **Problem.headings,
+        "transplants": ("transplants", 2),
         "arcs_tested": ("arcs tested", 1),
         "sensitised": ("cPRA ≥ 80%", 2),
     }
@@ -45,10 +47,11 @@ class Exchanges(Problem[Pool]):
 
     def best_possible(self, instance: Pool) -> dict[str, float]:
         most, proven = clairvoyant.best_possible(instance)
+        most = most if instance.variants else int(most)
         return {"max_matching": most, "max_matching_unproven": int(not proven)}
 
     def unit(self, instances: Sequence[Pool]) -> str:
-        return "transplants"
+        return "weight" if any(each.variants for each in instances) else "transplants"
 
     def describe(self, instance: Pool) -> Document:
         return {
@@ -68,27 +71,36 @@ class Exchanges(Problem[Pool]):
         return ", ".join(counted(count, what) for what, count in sizes.items())
 
     def wording(self, result: Document) -> Wording:
-        options, note = [], "Values are in transplants to the pool's patients."
+        options, weighted = [], result["unit"] == "weight"
+        note = "Values are in transplants to the pool's patients."
+        if weighted:
+            note = "Values, like μw, are the weight of transplants to the pool's patients."
         for key, what in (("cycle_cap", "cycles"), ("chain_cap", "chains")):
             if len(caps := {each[key] for each in result["instances"]}) == 1 and None not in caps:
                 options.append(f"{what} of up to {cap}" if (cap := caps.pop()) else f"no {what}")
         if any("sensitised" in each for each in result["summary"].values()):
             note += " cPRA ≥ 80% counts those to highly sensitised ones."
-        return Wording("number of its transplants", options=options, notes=[note])
+        value = "weight" if weighted else "number"
+        return Wording(f"{value} of its transplants", "μw" if weighted else "μ", options, [note])
 
-    def measures(self, instance: Pool) -> tuple[str, ...]:
-        return self.rules.series[1:-1] if instance.pra is None else self.rules.series[1:]
+    def measures(self, instances: Sequence[Pool]) -> tuple[str, ...]:
+        shown = {
+            "sensitised": all(each.pra is not None for each in instances),
+            "transplants": self.unit(instances) == "weight",
+        }
+        return tuple(name for name in self.rules.series[1:] if shown.get(name, True))
 
     def record(self, instance: Pool) -> Document:
         caps = {"cycle_cap": instance.cycle_cap, "chain_cap": instance.chain_cap}
-        return {"altruist": instance.altruist.tolist(), **caps}
+        weight = {} if instance.arc_reward is None else {"weight": instance.arc_reward.tolist()}
+        return {"altruist": instance.altruist.tolist(), **caps, **weight}
 
     def restore(self, labels: tuple[Any, ...], recorded: Document) -> Pool:
         keys = ("ends", "probability", "altruist", "cycle_cap", "chain_cap", "name")
-        return Pool(labels, *(recorded[key] for key in keys))
+        return Pool(labels, *(recorded[key] for key in keys), weight=recorded.get("weight"))
 
     def default_policies(self, instances: Sequence[Pool]) -> list[str]:
-        return list(POOL_POLICIES)
+        return [*POOL_POLICIES, *WEIGHTED_POLICIES * any(each.variants for each in instances)]
 
     def best_heuristic(self, instance: Pool) -> str:
         return "scaling"

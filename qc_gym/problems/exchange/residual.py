@@ -32,6 +32,7 @@ TALLY = np.dtype(
         ("value", "f8"),
         ("arcs_tested", "i8"),
         ("sensitised", "i8"),  # transplants to highly sensitised patients
+        ("transplants", "i8"),
     ],
     align=True,
 )
@@ -69,9 +70,12 @@ class PoolResidual(NamedTuple):
     queried: Indices
     shown_probability: NDArray[np.float32]
     shown_arc_probability: NDArray[np.float32]
+    shown_reward: NDArray[np.float32]
+    shown_arc_reward: NDArray[np.float32]
+    """These two are empty unless observations have weights."""
 
 
-def new_residual(room: Room) -> PoolResidual:
+def new_residual(room: Room, weighted: bool = False) -> PoolResidual:
     actions, arcs, nodes, width = room
 
     def new_state() -> State:
@@ -96,6 +100,8 @@ def new_residual(room: Room) -> PoolResidual:
         queried=np.zeros(arcs + nodes, np.int32),  # each query loses an arc or serves a patient
         shown_probability=np.zeros(actions, np.float32),
         shown_arc_probability=np.zeros(arcs, np.float32),
+        shown_reward=np.zeros(actions * weighted, np.float32),
+        shown_arc_reward=np.zeros(arcs * weighted, np.float32),
     )
 
 
@@ -123,7 +129,7 @@ def load_arcs(
 
 def residual_of(pool: Pool, room: Room | None = None) -> PoolResidual:
     """The pool before any query."""
-    residual = new_residual(room or Room.of(pool))
+    residual = new_residual(room or Room.of(pool), pool.arc_reward is not None)
     if not load_arcs(residual, pool.ends, pool.start, pool.pra, pool.cycle_cap, pool.arc_reward):
         raise IndexError(f"{pool!r} does not fit the arrays made for it")
     restart(residual)
@@ -147,6 +153,10 @@ def _list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int)
             length += arc >= 0
             reward += residual.arc_reward[arc] if arc >= 0 else 0.0
         residual.transplants[action], residual.reward[action] = length, reward
+    for action in range(len(residual.shown_reward)):
+        residual.shown_reward[action] = residual.reward[action] * (query_arcs[action, 0] >= 0)
+    for arc in range(len(residual.shown_arc_reward)):
+        residual.shown_arc_reward[arc] = residual.arc_reward[arc] * (arc < tally.arcs)
     fill_lists(residual.through, query_arcs, tally.cycles)
     return fits
 
@@ -177,7 +187,7 @@ def restart(residual: PoolResidual) -> None:
     """Undo every query."""
     tally, start, now = residual.tally[0], residual.start, residual.now
     tally.legal = tally.queries = tally.failures = tally.arcs_tested = tally.sensitised = 0
-    tally.value = 0.0
+    tally.value, tally.transplants = 0.0, 0
     for node in range(len(now.free)):
         now.free[node], now.tips[node] = start.free[node], start.tips[node]
     for arc in range(len(now.arc_probability)):
@@ -233,6 +243,7 @@ def query(residual: PoolResidual, action: int, exists: NDArray[np.bool_]) -> boo
             continue
         donor, patient = graph.source[arc], graph.target[arc]
         residual.outcome[arc] = IN_CYCLE if action < tally.cycles else IN_CHAIN
+        tally.transplants += 1
         tally.sensitised += residual.sensitised[patient]
         gifts = max(now.tips[donor] - 1, 0)
         now.tips[donor], now.tips[patient], now.free[patient] = 0, gifts, 0

@@ -26,7 +26,7 @@ def _queries_left(residual: PoolResidual) -> int:
 
 RULES = Rules(
     Pool.problem,
-    ("value", "queries", "arcs_tested", "sensitised"),
+    ("value", "queries", "arcs_tested", "sensitised", "transplants"),
     residual_of,
     _begin,
     is_legal,

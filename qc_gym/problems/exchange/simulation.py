@@ -15,7 +15,7 @@ from qc_gym.errors import InputError, whole_number
 from qc_gym.formats.inputs import as_pool
 from qc_gym.generators.families import MAX_EDGES
 from qc_gym.generators.pools import Exchange
-from qc_gym.instances.pool import Pool, refuse_variants, start_of
+from qc_gym.instances.pool import Pool, refuse_variants, rewards_of, start_of
 from qc_gym.instances.room import Room
 from qc_gym.moved import StoredFields
 from qc_gym.problems.exchange.clairvoyant import most_transplants
@@ -35,7 +35,7 @@ class PoolSimulation(GeneralSimulation):
     """The options are those of `ExchangeEnv`."""
 
     episodes, default_family = PoolEpisodes, "exchange"
-    instance_options = ("cycle_cap", "chain_cap")
+    instance_options = ("cycle_cap", "chain_cap", "weights", "people", "sensitised_priority")
 
     def __init__(
         self,
@@ -68,8 +68,12 @@ class PoolSimulation(GeneralSimulation):
             whole_number("node_capacity", usual.nodes if nodes is None else nodes, 1, MAX_EDGES),
             usual.width,
         )
-        self.observation_space = observation_space(self.room)
-        self._allocate(new_residual(self.room), self.room.arcs)
+        self.observation_space = observation_space(self.room, self._weighted)
+        self._allocate(new_residual(self.room, self._weighted), self.room.arcs)
+
+    @property
+    def _weighted(self) -> bool:
+        return "weights" in self.source.variants
 
     def connect(self) -> None:
         if isinstance(self.batch, StoredFields):
@@ -99,11 +103,13 @@ class PoolSimulation(GeneralSimulation):
         return self.loaded[row] or graphs.draw(self._keys[row], graphs.name)
 
     def closing_info(self) -> dict[str, NDArray[Any]]:
-        return {
-            "transplants": self.batch.residual.tally["value"][:, 0].astype(np.int64),
-            "max_transplants": self.batch.clock["bound"].astype(np.int64),
-            "max_is_proven": self.batch.clock["proven"],
-        }
+        tally, clock = self.batch.residual.tally[:, 0], self.batch.clock
+        values = (
+            {"weight": tally["value"], "max_weight": clock["bound"]}
+            if self._weighted
+            else {"max_transplants": clock["bound"].astype(np.int64)}
+        )
+        return {"transplants": tally["transplants"], **values, "max_is_proven": clock["proven"]}
 
     def _best(self, row: int, from_start: bool) -> tuple[float, bool]:
         residual = self._residuals[row]
@@ -124,7 +130,8 @@ class PoolSimulation(GeneralSimulation):
         self.loaded[row], self._keys[row] = None, key
         ends, probability, altruist, pra = graphs.draw_arcs(key)
         start = start_of(ends, probability, altruist, graphs.chain_cap)
-        load_arcs(self._residuals[row], ends, start, pra, graphs.cycle_cap)
+        reward = rewards_of(ends, **graphs.draw_weights(key, len(ends), pra))
+        load_arcs(self._residuals[row], ends, start, pra, graphs.cycle_cap, reward)
         return subkey(key, 2**32)
 
     def _load(self, residual: PoolResidual, pool: Pool) -> None:
@@ -142,6 +149,11 @@ class PoolSimulation(GeneralSimulation):
                 f"{pool.name} does not fit this environment. Make one with"
                 f" capacity={needed.actions}, arc_capacity={needed.arcs},"
                 f" node_capacity={needed.nodes} and cycle_cap={needed.width}, or more"
+            )
+        if pool.variants and not self._weighted:
+            raise InputError(
+                f"{pool.name} has weights, which this environment's observations do not show. Make"
+                " one with instance= set to it"
             )
 
 

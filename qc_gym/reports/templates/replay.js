@@ -97,7 +97,7 @@
   }
 
   function describe({ matched, chained, failed, open }, latest, step, total) {
-    const pay = weight && matched.reduce((sum, edge) => sum + weight[edge], 0);
+    const pay = weight && [...matched, ...chained].reduce((sum, edge) => sum + weight[edge], 0);
     const value = weight ? ` (weight ${Number(pay.toPrecision(5))})` : "";
     const counts = `${matched.length + chained.length} matched${value}, ${failed.length} failed, ${open.length} open`;
     if (!step) return `Before the first of ${total} queries\n${counts}`;

@@ -12,21 +12,23 @@ from qc_gym.evaluation.player import Player
 from qc_gym.generators import Exchange
 from qc_gym.problems.exchange.problem import EXCHANGE
 from tests.cases import SHARED, needs_shared, odd_cycles
-from tests.pools import BASELINES, SMALL, Model, random_pool
+from tests.pools import BASELINES, SMALL, Model, random_pool, weighted_pool
 
 
 def steps_of(policy, pool, seed=0):
     """Each plain state of the harness's episode, with the query made there."""
-    model, exists = Model(pool), qc_gym.scenario(pool, seed=seed, episode=0)
+    model, total, exists = Model(pool), 0, qc_gym.scenario(pool, seed=seed, episode=0)
     episode, state = Player(policy, problem=EXCHANGE).recorded(pool, seed), model.start
     for action in episode.queries:
         query = tuple(pool.edges_of(action))
         assert query in model.legal(state)
         yield model, state, query
-        state, _ = model.after(state, query, exists[[*query]].tolist())
+        state, won = model.after(state, query, exists[[*query]].tolist())
+        total += won
     assert model.legal(state) == []
-    served = len(model.start.free - state.free)
-    assert episode.value == served <= model.clairvoyant(exists)
+    assert episode.residual.tally["transplants"] == len(model.start.free - state.free)
+    assert episode.value == pytest.approx(total, 1e-12)
+    assert total <= model.clairvoyant(exists) * (1 + 1e-12)
 
 
 def chance(state, query):
@@ -47,6 +49,18 @@ def mean_load(model, state, query):
 @pytest.mark.parametrize("policy", [*BASELINES, "prices", "scaling", "random"])
 def test_every_episode_is_a_packing_that_never_beats_its_clairvoyant(policy):
     assert sum(len([*steps_of(policy, random_pool(seed))]) for seed in range(60)) > 100
+    assert sum(len([*steps_of(policy, weighted_pool(seed))]) for seed in range(40)) > 60
+    assert [*steps_of(policy, SMALL.replace(weight=np.zeros(7)))]
+
+
+@pytest.mark.parametrize("policy", [*BASELINES[3:], "prices", "scaling", "learned", "rollout"])
+def test_a_policy_that_reads_weights_follows_them_in_any_unit(policy):
+    cycle = [("a", "b", 0.9, 1), ("b", "c", 0.9, 1), ("c", "a", 0.9, 1)]
+    pool = Pool.from_arcs([*cycle, ("c", "d", 0.9, 4), ("d", "c", 0.9, 5)])
+    for unit in (1e-9, 1, 1e9):
+        assert next(steps_of(policy, pool.replace(weight=pool.weight * unit)))[2] == (3, 4)
+        other = pool.replace(weight=unit / pool.weight)
+        assert next(steps_of(policy, other))[2] == (0, 1, 2)
 
 
 @pytest.mark.parametrize(
@@ -55,11 +69,13 @@ def test_every_episode_is_a_packing_that_never_beats_its_clairvoyant(policy):
         ("maxP", lambda model, state, query: -chance(state, query)),
         ("longest", lambda model, state, query: -10 * len(query) - chance(state, query)),
         ("minAvgDeg", mean_load),
+        ("greedyW", lambda model, state, query: -model.pay(query)),
+        ("greedyPW", lambda model, state, query: -model.pay(query) * chance(state, query)),
     ],
 )
 def test_a_heuristic_makes_the_query_of_its_definition(policy, score):
     for seed in range(40):
-        for model, state, query in steps_of(policy, random_pool(seed)):
+        for model, state, query in steps_of(policy, (random_pool, weighted_pool)[seed > 19](seed)):
             lowest = min(score(model, state, other) for other in model.legal(state))
             assert score(model, state, query) == pytest.approx(lowest, abs=1e-7)
 
@@ -67,9 +83,11 @@ def test_a_heuristic_makes_the_query_of_its_definition(policy, score):
 @pytest.mark.parametrize("policy", ["clearing", "failureAware", "replan"])
 def test_a_packing_policy_is_the_clairvoyant_where_nothing_can_fail(policy):
     pools = [random_pool(seed, most_pairs=8, most_arcs=24) for seed in range(30)]
+    pools += map(weighted_pool, range(30))
     for pool in (each.replace(probability=np.ones(each.num_arcs)) for each in pools):
         model = Model(pool)
-        assert sum(len(query) for *_, query in steps_of(policy, pool)) == model.most(model.start)
+        total = sum(model.pay(query) for *_, query in steps_of(policy, pool))
+        assert total == pytest.approx(model.most(model.start), 1e-12)
 
 
 def test_the_packing_policies_weigh_chances_as_defined():
@@ -81,19 +99,21 @@ def test_the_packing_policies_weigh_chances_as_defined():
         assert next(query for *_, query in steps_of(name, pool) if len(query) > 1) == cycle
 
 
-def test_the_solver_gives_the_bare_recurrences_value_for_every_query():
+@pytest.mark.parametrize("draw", [random_pool, weighted_pool])
+def test_the_solver_gives_the_bare_recurrences_value_for_every_query(draw):
     for seed in range(50):
-        pool = random_pool(seed, most_pairs=5, most_arcs=9)
+        pool = draw(seed, most_pairs=5, most_arcs=9)
         model, solver = Model(pool), PoolSolver(pool)
         values = solver.query_values()
         found = {tuple(pool.edges_of(at)): values[at] for at in np.flatnonzero(~np.isnan(values))}
         expected = {query: model.value_of(model.start, query) for query in model.legal(model.start)}
-        assert found == pytest.approx(expected, abs=1e-12)
-        assert solver.value() == pytest.approx(model.optimum(model.start), abs=1e-12)
+        assert found == pytest.approx(expected, 1e-12, 1e-12)
+        assert solver.value() == pytest.approx(model.optimum(model.start), 1e-12, 1e-12)
 
 
 def test_the_ceiling_saves_states_and_changes_no_value(monkeypatch):
     pools = [random_pool(seed, most_pairs=6, most_arcs=16) for seed in range(60)]
+    pools += (weighted_pool(seed, most_pairs=6, most_arcs=14) for seed in range(40))
     bounded = list(map(PoolSolver, pools))
     monkeypatch.setattr("baselines.exact.exchange.solver.MOST_ARCS", -1)
     whole = list(map(PoolSolver, pools))
