@@ -34,14 +34,16 @@ def _model(program: Program, variables: Ints, factor: float, **options: object) 
     return solver
 
 
-def relax(program: Program, variables: Ints) -> Floats:
-    """The nodes' dual prices in the relaxation over these variables.
+def relax(program: Program, variables: Ints) -> tuple[Floats, Floats]:
+    """The nodes' dual prices in the relaxation over these variables, and the variables' values.
 
     An interior point leaves as few variables as possible at no loss, and a vertex leaves many.
     """
     solver = _model(program, variables, 1.0, solver="ipm", run_crossover="off", presolve="off")
     on_own_thread(solver.run)
-    return np.nan_to_num(solver.getSolution().row_dual[: program.nodes]).clip(0, program.nodes)
+    solution = solver.getSolution()
+    prices = np.nan_to_num(solution.row_dual[: program.nodes]).clip(0, program.nodes)
+    return prices, np.array(solution.col_value)
 
 
 def improve(

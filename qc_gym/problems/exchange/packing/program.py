@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
 from qc_gym.instances.cycles import LONGEST_CYCLE, Indices
@@ -36,8 +37,16 @@ class Program(NamedTuple):
     step: float
     """What every worth is exactly a multiple of, or 0."""
 
-    def rounded_down(self, bound: float) -> float:
-        return math.floor((bound + 1e-6) / self.step) * self.step if self.step else bound
+    def rounded(self, bound: float) -> float:
+        """Still a bound, but free of the last digits, which depend on the version of HiGHS."""
+        if self.step:
+            return math.floor((bound + 1e-6) / self.step) * self.step
+        return math.ceil((bound + 1e-9) / FINEST_STEP) * FINEST_STEP
+
+    def part(self, kept: NDArray[np.bool_]) -> "Program":
+        return self._replace(
+            entries=self.entries[kept], worth=self.worth[kept], choice=self.choice[kept]
+        )
 
     def variables_of(self, choices: Ints) -> Ints:
         """Those of a packing whose chains are in order."""

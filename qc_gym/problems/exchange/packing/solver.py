@@ -7,7 +7,7 @@ from qc_gym.problems.exchange.packing.branching import pack, pack_exactly, packe
 from qc_gym.problems.exchange.packing.posing import relaxation_of
 from qc_gym.problems.exchange.packing.problem import Floats, Ints, Packing, PackingProblem
 from qc_gym.problems.exchange.packing.program import program_of
-from qc_gym.problems.exchange.packing.sifting import dual_prices, sift
+from qc_gym.problems.exchange.packing.sifting import relax, sift
 from qc_gym.problems.exchange.packing.tableau import MAX_ROWS
 
 
@@ -52,4 +52,4 @@ def node_prices(problem: PackingProblem) -> Floats:
     """Each node's dual price in the relaxation."""
     if (program := program_of(problem.checked())) is None:
         raise InputError("the packing problem is too large to be priced")
-    return dual_prices(program) * program.scale
+    return relax(program).prices * program.scale
