@@ -18,6 +18,7 @@ from qc_gym.instances.pool import Pool
 from qc_gym.instances.programme import Programme
 from qc_gym.policy import Policy
 from qc_gym.problems import exchange as exchanges
+from qc_gym.problems.exchange.best_packing import best_packing
 from qc_gym.problems.exchange.env import ExchangeEnv
 from qc_gym.problems.two_way.env import QueryCommitEnv
 from qc_gym.problems.two_way.residual import degree, expected_degree
@@ -38,6 +39,7 @@ __all__ = [
     "Programme",
     "QueryCommitEnv",
     "Result",
+    "best_packing",
     "degree",
     "evaluate",
     "exchanges",

@@ -40,7 +40,9 @@ _FLAGS = {
     "decimal": _flag(str, "MARK", "Read numbers with a decimal 'point' or 'comma'."),
     "encoding": _flag(str, "NAME", "Read the text in this encoding, such as cp1250."),
     "sheet": _flag(str, "NAME", "Read this sheet of the workbook."),
-    "cycle_cap": _flag(int, "K", "Read a pool, with cycles of up to this many pairs: 2 to 4."),
+    "cycle_cap": _flag(
+        int, "K", "Read a pool, with cycles of up to this many pairs: 0, or 2 to 4."
+    ),
     "chain_cap": _flag(int, "L", "Read a pool, with chains of up to this many transplants."),
     "altruists": _flag(
         list[str],

@@ -15,7 +15,7 @@ from qc_gym.errors import InputError, unknown, whole_number
 from qc_gym.generators.family import Family, checked_range
 from qc_gym.generators.populations import DRAWS, POPULATIONS, Floats, People
 from qc_gym.instances.arrays import MAX_WEIGHT, checked_weight
-from qc_gym.instances.cycles import Indices
+from qc_gym.instances.cycles import Indices, query_width
 from qc_gym.instances.pairs import BLOOD_TYPES, success_by_pra
 from qc_gym.instances.pool import DEFAULT_CAP, HIGHLY_SENSITISED, Pool, checked_caps
 from qc_gym.instances.room import Room
@@ -42,7 +42,7 @@ class Exchange(Family):
         population: "saidman" (Saidman et al. 2006), or "uk" (Delorme et al. 2022).
         arc_success: "cpra", by the patient's cPRA; one probability for all; or "bimodal", where a
             quarter are uniform from .8 to 1 and the rest from 0 to .2.
-        cycle_cap: the most pairs in a cycle.
+        cycle_cap: the most pairs in a cycle; 0 for no cycles.
         chain_cap: the most transplants in a chain.
         weights: a range from which the arcs' weights are drawn uniformly, or None for no weights.
         sensitised_priority: what multiplies the weight of a transplant to a patient with a cPRA of
@@ -111,7 +111,7 @@ class Exchange(Family):
         highest = (roots.mean(axis=0) + _SPREADS * roots.std(axis=0, ddof=1)) ** 3
         actions, arcs = (64 * math.ceil(each / 64 + 0.01) for each in highest)
         arcs = min(arcs, max(self.pairs * (self.num_nodes - 1), 1))
-        return Room(actions, arcs, self.num_nodes, self.cycle_cap)
+        return Room(actions, arcs, self.num_nodes, query_width(self.cycle_cap))
 
     def draw(self, key: Key, name: str) -> Pool:
         people = self.draw_people(key)

@@ -12,6 +12,11 @@ Indices = NDArray[np.int32]
 LONGEST_CYCLE = 4
 
 
+def query_width(cycle_cap: int) -> int:
+    """The room for a query's arcs. Chains alone are laid out as if there could be swaps."""
+    return max(cycle_cap, 2)
+
+
 class Lists(NamedTuple):
     """One list for each owner, in rising order."""
 
@@ -84,6 +89,8 @@ def find_cycles(graph: Digraph, arcs: int, cap: int, cycles: Indices, most: int)
     source, target, leaving, entering, home, near = graph
     fill_lists(leaving, source[:, None], arcs)
     fill_lists(entering, target[:, None], arcs)
+    if cap == 0:
+        return 0
     home.fill(-1)
     near.fill(-1)
     count = 0

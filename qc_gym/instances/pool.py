@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError, note, whole_number
 from qc_gym.instances.arrays import MAX_WEIGHT, as_float, checked_weight, freeze, sha256_of
-from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph
+from qc_gym.instances.cycles import LONGEST_CYCLE, Indices, find_cycles, new_digraph, query_width
 from qc_gym.instances.frames import DataFrame, rows_of
 from qc_gym.instances.pairs import BLOOD_TYPES
 
@@ -72,7 +72,7 @@ class Pool(AnyInstance):
         ends: `(arcs, 2)` node indices: the donor's, then the patient's.
         probability: each arc's chance of existing, in (0, 1].
         altruist: which nodes are donors with no patient.
-        cycle_cap: the most pairs in a cycle, from 2 to 4.
+        cycle_cap: the most pairs in a cycle, from 2 to 4; 0 for no cycles.
         chain_cap: the most transplants to pairs in a chain; 0 for no chains.
         name: what tables and messages call it.
         pra: each patient's cPRA, from 0 to 1, or None if it is unknown.
@@ -305,7 +305,7 @@ class Pool(AnyInstance):
     def _find_cycles(self, room: int) -> tuple[int, Indices]:
         graph = new_digraph(self.num_nodes, self.num_arcs)
         graph.source[:], graph.target[:] = self.ends.T
-        cycles = np.zeros((room, self.cycle_cap), np.int32)
+        cycles = np.zeros((room, query_width(self.cycle_cap)), np.int32)
         return find_cycles(graph, self.num_arcs, self.cycle_cap, cycles, MAX_CYCLES), cycles
 
     def edges_of(self, action: int) -> list[int]:
@@ -364,8 +364,12 @@ def refuse_variants(place: object, options: Mapping[str, Any]) -> None:
 
 
 def checked_caps(cycle_cap: object, chain_cap: object) -> dict[str, int]:
+    if (longest := whole_number("cycle_cap", cycle_cap, 0, LONGEST_CYCLE)) == 1:
+        raise InputError(
+            f"cycle_cap must be from 2 to {LONGEST_CYCLE}, or 0 for chains alone, not 1"
+        )
     return {
-        "cycle_cap": whole_number("cycle_cap", cycle_cap, 2, LONGEST_CYCLE),
+        "cycle_cap": longest,
         "chain_cap": whole_number("chain_cap", chain_cap, 0),
     }
 

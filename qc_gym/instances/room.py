@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from qc_gym.instances.cycles import query_width
 from qc_gym.instances.pool import Pool
 
 
@@ -17,9 +18,9 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, pool: Pool) -> "Room":
-        return cls(
-            max(pool.num_actions, 1), max(pool.num_arcs, 1), max(pool.num_nodes, 1), pool.cycle_cap
-        )
+        sizes = pool.num_actions, pool.num_arcs, pool.num_nodes
+        actions, arcs, nodes = (max(size, 1) for size in sizes)
+        return cls(actions, arcs, nodes, query_width(pool.cycle_cap))
 
     @classmethod
     def for_all(cls, rooms: Iterable["Room"]) -> "Room":

@@ -45,7 +45,7 @@ class ObservedPool:
 
     @classmethod
     def of(cls, observation: Observation) -> "ObservedPool":
-        shown, room = _checked(observation)
+        shown, room = checked_observation(observation)
         ends, state, cycle_cap = _arcs_of(shown, room)
         pool = Pool(
             tuple(range(room.nodes)),
@@ -94,7 +94,7 @@ class ObservedPool:
         return total[self.actions] / len(numbers)
 
 
-def _checked(observation: Observation) -> tuple[Observation, Room]:
+def checked_observation(observation: Observation) -> tuple[Observation, Room]:
     shown, lengths = {key: np.asarray(observation[key]) for key in observation}, []
     weighted = not shown.keys().isdisjoint(_WEIGHTS)
     for usual, weights in zip(_BY_LENGTH, (*_WEIGHTS, None, None), strict=True):
@@ -118,7 +118,8 @@ def _arcs_of(shown: Observation, room: Room) -> tuple[Indices, State, int]:
     chance = shown["arc_probability"][:arcs].astype(np.float64)
     state = State(chance, (shown["free"] != 0).astype(np.int8), shown["tips"].astype(np.int32))
     columns = (shown["query_arcs"][place :: room.width] for place in range(2, room.width))
-    return ends, state, 2 + sum(int(column.max() >= 0) for column in columns)
+    cap = 2 + sum(int(column.max() >= 0) for column in columns)
+    return ends, state, cap if shown["query_arcs"][1] >= 0 else 0  # cycles come first
 
 
 def _arc_weights(shown: Observation, arcs: int) -> NDArray[np.float64] | None:
@@ -152,7 +153,7 @@ class PoolHindsight:
     _room: Room | None = None
 
     def costs(self, observation: Observation, key: Key, scenarios: int) -> NDArray[np.float64]:
-        shown, room = _checked(observation)
+        shown, room = checked_observation(observation)
         if room != self._room:
             self._room, self._residual, self._lp = room, new_residual(room), new_relaxation(room)
         _load(self._residual, shown, room)

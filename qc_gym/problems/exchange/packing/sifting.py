@@ -1,9 +1,9 @@
 """Large and hard packing problems, by handing HiGHS only the variables that can matter.
 
 The relaxation is solved over a working set, which grows until no variable outside it would gain.
-Its prices give each variable a loss. A dive, or else a *core* of those that lose least, nearly always finds a best
-packing. A better one could use only variables that lose less than the gap to the bound, and
-searching those is the proof.
+Its prices give each variable a loss. A dive, or else a *core* of the variables that lose least,
+nearly always finds a best packing. A better one could use only variables that lose less than the
+gap to the bound, and searching those is the proof.
 """
 
 import collections
