@@ -58,7 +58,8 @@ def write_pairs(edges: Edges, path: Path) -> None:
 def write_joined(edges: Edges, path: Path) -> None:
     """Arcs, and beside them a table of people with a row for every five arcs."""
     path.write_text("donor,patient,p,weight\n" + "".join(f"{u},{v},{p},{p}\n" for u, v, p in edges))
-    people = "".join(f"{n},A,B,{n % 100},no,{1 + n % 3}\n" for n in range(len(edges) // 5))
+    nodes = sorted({node for edge in edges for node in edge[:2]})
+    people = "".join(f"{n},A,B,{n % 100},no,{1 + n % 3}\n" for n in nodes)
     path.with_name(PEOPLE).write_text(f"id,patient,donor,cPRA,altruist,priority\n{people}")
 
 

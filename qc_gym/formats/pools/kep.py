@@ -82,21 +82,23 @@ def read_kep(document: dict[str, Any], path: Path, options: Options) -> ArcList:
     if alone := len({*recipients, *takers} - index.keys()):
         note(f"{path}: left out {counted(alone, 'recipient')} without a donor")
     lone = [name for name, (own, _) in read.items() if not own]
-    givers = [(name, index[own[0]]) for name, (own, _) in read.items() if own]
-    givers += [(name, node) for node, name in enumerate(lone, len(labels))]
-    gifts = [(name, node, to) for name, node in givers for to in read[name][1] if to in index]
+    node_of = {name: index[own[0]] for name, (own, _) in read.items() if own}
+    node_of |= {name: node for node, name in enumerate(lone, len(labels))}
+    tails = [name for name in node_of for to in read[name][1] if to in index]
+    heads = [to for name in node_of for to in read[name][1] if to in index]
+    scores = [read[name][1][to] for name, to in zip(tails, heads, strict=True)]
 
     def place(row: int) -> str:
-        return f"{path}, donor {quoted(gifts[row][0])} to recipient {quoted(gifts[row][2])}"
+        return f"{path}, donor {quoted(tails[row])} to recipient {quoted(heads[row])}"
 
     pairs = {n: (recipients.get(n, {}), [donors[each] for each in own_donors[n]]) for n in labels}
     as_in_yaml = any("recipients" in donor for donor in donors.values())
     unit = "fraction" if first_layout or as_in_yaml else "percent"
     return ArcList(
         _roster(pairs, {name: donors[name] for name in lone}, unit, path),
-        np.array([(node, index[to]) for _, node, to in gifts], np.int64).reshape(-1, 2),
+        np.array([[node_of[name] for name in tails], [index[to] for to in heads]], np.int64).T,
         place,
-        score=Column(str(path), "score", [read[name][1][to] for name, _, to in gifts], place),
+        score=Column(str(path), "score", scores, place),
         without_chances="gives no PRA",
         keeps_pairs=False,
     )
@@ -139,8 +141,12 @@ def _roster(
 
 
 def _field(record: dict[str, Any], keys: Sequence[str]) -> str:
-    fields = {key.casefold(): value for key, value in record.items()}
-    return next((str(fields[key]).strip() for key in keys if fields.get(key) is not None), "")
+    """The value under the first of `keys` that has one, in any letter case."""
+    for wanted in keys:
+        for key, value in record.items():
+            if key.casefold() == wanted and value is not None:
+                return str(value).strip()
+    return ""
 
 
 def _schedule(columns: dict[str, Column]) -> dict[str, int]:
