@@ -41,7 +41,7 @@ _NAMES = {
     "weight": ("(edge|arc)?weights?|w|wt",),
     "score": (".*scores?|points|utility|benefit|gain|value",),
     "result": ("(query|test)?(results?|outcome)", "success|succeeded|exists|matched|status",
-               "(crossmatch|xm|lab)(results?|outcome)?"),
+               "(crossmatch|xm|lab)(results?|outcome)", "crossmatch|xm"),
     "date": ("(query|test|result|crossmatch|xm)?(date|time|timestamp)",),
     "id": ("pair(id|no|number|name)?|id", "label|name|node|no", f"{_PATIENT}(id|no|number|name)"),
     "patient": (f"({_PATIENT}|p|r){_BLOOD}|{_BLOOD}(of)?{_PATIENT}", _PATIENT),

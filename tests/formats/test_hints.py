@@ -39,7 +39,7 @@ CASES = [
                                          "--decimal comma": "a b 0.5"}),
     ("u,v,p\n佐藤,すずき,0.5\n".encode("cp932"), {"--encoding cp932": "佐藤 すずき 0.5"}),
     ("Von;Nach;Wert\na;b;0,5\n", {"--columns u=Von,v=Nach,p=Wert": "a b 0.5"}),
-    ("u,v,p,prob\na,b,0.5,0.6\n", {"--columns u=u,v=v,p=p": "a b 0.5"}),
+    ("day,u,v,p,prob\nM,a,b,0.5,0.6\n", {"--columns u=u,v=v,p=p": "a b 0.5"}),
     ("day,worker,job,p\nM,a,b,.5\nM,b,c,1\n", {"--columns u=worker,v=job,p=p": "a b 0.5|b c 1"}),
     ("one,other,late risk\na,b,.1\n", {"--columns 'u=one,v=other,failure=late risk'": "a b 0.9"}),
     ('one,"other, if any",odds\na,b,.1\n', {"--columns u,v,p": "a b 0.1"}),

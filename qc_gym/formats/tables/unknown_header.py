@@ -94,7 +94,7 @@ def _likely_roles(names: list[str], table: _Columns, kinds: Sequence[Kind]) -> R
     if PEOPLE in kinds or (PAIR_TABLE in kinds and are_pairs):
         roles = _of_people(names, table, blood, chances)
         return roles if "id" in roles or PEOPLE not in kinds else {}
-    roles, doubt = match_edges(names, kinds[0].roles, {})
+    roles, doubt = match_edges(names, kinds[0].roles, {})[0], match_edges(names, ("u", "v"), {})[1]
     if LOG in kinds:
         _fill(roles, "result", reversed(mostly(cells.is_result, table)))
     elif not kinds[0].is_complete(roles):
