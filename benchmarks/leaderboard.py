@@ -196,7 +196,7 @@ def played(title: str) -> tuple[list[Any], qc_gym.Result]:
 
 def page() -> str:
     overview, sections = [], []
-    for title in (*SUITES, *REAL):
+    for title in (*(name for name in SUITES if name in EPISODES), *REAL):
         instances, result = played(title)
         row, text = section(title, result)
         print(*row, sep="   ", flush=True)

@@ -18,8 +18,10 @@ from qc_gym.instances.pool import Pool
 from qc_gym.instances.programme import Programme
 from qc_gym.policy import Policy
 from qc_gym.problems import exchange as exchanges
+from qc_gym.problems import programme as programmes
 from qc_gym.problems.exchange.best_packing import best_packing
 from qc_gym.problems.exchange.env import ExchangeEnv
+from qc_gym.problems.programme.env import ProgrammeEnv
 from qc_gym.problems.two_way.env import QueryCommitEnv
 from qc_gym.problems.two_way.residual import degree, expected_degree
 from qc_gym.problems.two_way.scoring import scoring_policy
@@ -37,6 +39,7 @@ __all__ = [
     "PolicyError",
     "Pool",
     "Programme",
+    "ProgrammeEnv",
     "QueryCommitEnv",
     "Result",
     "best_packing",
@@ -47,6 +50,7 @@ __all__ = [
     "generators",
     "load",
     "make_policy",
+    "programmes",
     "save",
     "scenario",
     "scoring_policy",

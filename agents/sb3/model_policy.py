@@ -48,11 +48,11 @@ class ModelPolicy(BatchedPolicy):
     def _padded(self, key: str, observations: Observation) -> NDArray[Any]:
         """A pool's arcs, nodes and cycles' lengths have room of their own, as in training."""
         given, rows = observations[key], len(observations[key])
-        wanted = np.zeros((rows, *self._model.observation_space[key].shape), given.dtype)
+        space = self._model.observation_space[key]
+        wanted = np.full((rows, *space.shape), np.min(getattr(space, "low", 0)), given.dtype)
         room = wanted
         if key in learner_for(str(self.problem)).tables:
             given, room = (each.reshape(rows, self.capacity, -1) for each in (given, wanted))
-            room.fill(-1)
         if given.shape[-1] > room.shape[-1]:
             raise InputError(
                 f'{self._place} has room for {room.shape[-1]} in "{key}", and this instance needs'

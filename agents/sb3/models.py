@@ -70,7 +70,7 @@ def _playable(model: Any, place: str, last_seen: Any) -> Policy:
                 f'{place}: was trained on stacked frames or reshaped observations: "{key}" has'
                 f" shape {space.shape}, for {actions.n} actions. {_WRAP_IT}"
             )
-    if isinstance(last_seen, dict) and _is_rescaled(last_seen, learner):
+    if isinstance(last_seen, dict) and _is_rescaled(last_seen, observed, learner):
         raise _normalised(place)
     if isinstance(model, GraphPolicy):
         return model.as_policy(place)
@@ -79,16 +79,16 @@ def _playable(model: Any, place: str, last_seen: Any) -> Policy:
     return LikingPolicy(model, place)
 
 
-def _is_rescaled(seen: dict[str, Any], learner: Learner) -> bool:
+def _is_rescaled(seen: dict[str, Any], observed: Any, learner: Learner) -> bool:
     """A zip does not record its wrappers, but its last observations show their work."""
     gone = seen.get("action_mask", 1) == 0
     for key, values in seen.items():
-        if key.endswith(("probability", "weight")):
+        if observed[key].dtype.kind == "f":
             impossible = (values != 0) & gone if key in learner.by_action else False
             impossible |= (values > 1) & key.endswith("probability")
         else:
             impossible = values != np.round(values)
-        if np.any((values < -(key in learner.tables)) | impossible):
+        if np.any((values < getattr(observed[key], "low", 0)) | impossible):
             return True
     return False
 

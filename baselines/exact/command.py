@@ -60,17 +60,21 @@ def solve(
 
     first = solver.best_query()
     labels = None if first is None else labels_for_json(instance, first)
+    actions = solver.first_plan()
+    plan = [labels_for_json(instance, action) for action in actions or ()]
     problem = problem_of(instance)
     size, unit = problem.describe(instance) | {"states": solver.states}, problem.unit([instance])
     if as_json:
         answers = {"value": value, "first_query": labels, "expected_max_matching": clairvoyant}
+        answers |= {} if actions is None else {"first_plan": plan}
         options.print_json({**answers, "unit": unit, "name": instance.name, **size})
         return
     states = counted(solver.states, "state")
     print(f"{printable(instance.name)}: {problem.size_text(size)}, {states}")
     print(f"OPT: {value:.12g}{' transplants' * (unit == 'transplants')}")
-    along = f" {problem.env.picture.joiner} ".join(map(printable, labels or ()))
-    print("first query:", along or "none; no edge is left")
+    joiner = f" {problem.env.picture.joiner} "
+    along = ", ".join(joiner.join(map(printable, each)) for each in plan or [labels or ()])
+    print("first query:" if actions is None else "first plan:", along or "none; no edge is left")
     print(_price_text(value, clairvoyant, "weights" in instance.variants))
     for path in tree or ():
         print("decision tree:", printable(path))

@@ -34,6 +34,10 @@ class ExactSolver(Protocol):
         best = np.nanmax(values, initial=0)
         return np.where(values >= best * (1 - self.tie), 0, best - values)
 
+    def first_plan(self) -> list[int] | None:
+        """The actions of an optimal first round, where queries are tested in rounds."""
+        return None
+
     def obvious_queries(self, observations: Observation) -> NDArray[np.int64]:
         """For each row of a batch, `best_query` if it is known without solving, or else −1."""
         return np.full(len(observations["action_mask"]), -1, np.int64)

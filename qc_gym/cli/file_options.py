@@ -18,7 +18,7 @@ def _flag(kind: Any, metavar: str, text: str, *names: str, panel: str = "Reading
     return Annotated[kind | None, option]
 
 
-def _rounds(text: str) -> int | str:
+def rounds_of(text: str) -> int | str:
     try:
         return int(text)
     except ValueError:
@@ -89,7 +89,7 @@ def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
         flags = {name: keywords.pop(name, None) for name in _FLAGS}
         given = {name: value for name, value in flags.items() if value not in (None, [])}
         if "rounds" in given:
-            given["rounds"] = _rounds(given["rounds"])
+            given["rounds"] = rounds_of(given["rounds"])
         command(*arguments, **keywords, file_options=given)
 
     own = inspect.signature(command, eval_str=True).parameters

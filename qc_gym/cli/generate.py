@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from qc_gym.cli import options
+from qc_gym.cli.file_options import rounds_of
 from qc_gym.errors import InputError, printable, unknown, whole_number
 from qc_gym.formats import save
 from qc_gym.formats.cells import is_number, number
+from qc_gym.formats.changes import changed
 from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
 from qc_gym.generators.families import FAMILIES
@@ -36,7 +38,12 @@ def generate(
     ] = None,
     nodes: Annotated[
         int | None,
-        typer.Option("--nodes", "--pairs", metavar="N", help="Draw this many nodes, or pairs."),
+        typer.Option(
+            "--nodes",
+            "--pairs",
+            metavar="N",
+            help="Draw this many nodes or pairs; for arrivals, a period.",
+        ),
     ] = None,
     count: Annotated[
         int, typer.Option(metavar="K", help="Draw this many instances, with consecutive seeds.")
@@ -85,6 +92,20 @@ def generate(
         int | None,
         typer.Option(metavar="L", help="Allow a pool chains of up to this many transplants."),
     ] = None,
+    rounds: Annotated[
+        str | None,
+        typer.Option(metavar="R", help="Make programmes of this many rounds a period, or 'all'."),
+    ] = None,
+    periods: Annotated[
+        int | None, typer.Option(metavar="T", help="Give a programme this many periods.")
+    ] = None,
+    attrition: Annotated[
+        float | None,
+        typer.Option(metavar="A", help="Let each node leave with this chance after each period."),
+    ] = None,
+    notice: Annotated[
+        bool, typer.Option("--notice", help="Tell policies who leaves at the end of the period.")
+    ] = False,
     patience: options.PatienceFlag = None,
     pra_spread: options.PraSpread = None,
     force: Annotated[
@@ -94,7 +115,7 @@ def generate(
 ) -> None:
     """Write random instances, or a suite's, to files."""
     settings: dict[str, Any] = {
-        "pairs" if family in ("kidney", "exchange") else "nodes": nodes,
+        "pairs" if family in ("kidney", "exchange", "arrivals") else "nodes": nodes,
         "degree": degree,
         "d": d,
         "trees": trees,
@@ -110,14 +131,20 @@ def generate(
         "cycle_cap": cycle_cap,
         "chain_cap": chain_cap,
     }
-    settings = {name: value for name, value in settings.items() if value is not None}
+    terms = {"rounds": rounds and rounds_of(rounds), "periods": periods, "attrition": attrition}
+    settings, terms = (
+        {name: value for name, value in each.items() if value is not None}
+        for each in (settings, terms | {"notice": notice or None})
+    )
+    if family == "arrivals":
+        settings, terms = settings | terms, {}
     if suite is None:
         drawn = _draw(family, settings, seed, whole_number("--count", count, 1, 100_000))
     elif settings or count != 1 or seed != 0 or family != "kidney":
         raise InputError("a suite is frozen: it takes no family, size, count or seed")
     else:
         drawn = suites.suite(suite)
-    instances = [with_variants(each, patience, pra_spread) for each in drawn]
+    instances = [with_variants(changed(each, **terms), patience, pra_spread) for each in drawn]
     if out.suffix and not out.is_dir():
         if len(instances) > 1:
             raise InputError(

@@ -10,13 +10,15 @@ import numpy as np
 import typer
 
 from qc_gym.cli import options
+from qc_gym.cli.next_plan import advise_plan, plan_text
 from qc_gym.engine.episode import Status
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.errors import printable, whole_number
+from qc_gym.errors import InputError, printable, whole_number
 from qc_gym.evaluation.advice import Advice, advise
 from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
 from qc_gym.formats.query_log import read_log
+from qc_gym.instances.programme import Programme
 from qc_gym.problems.registry import problem_of
 
 
@@ -43,6 +45,10 @@ def next_query(
             " installed.",
         ),
     ] = None,
+    period: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With --rounds, plan for this period, counted from 0."),
+    ] = None,
     network: options.Network = None,
     seed: options.Seed = 0,
     patience: options.PatienceFlag = None,
@@ -51,16 +57,24 @@ def next_query(
     *,
     file_options: options.FileOptions,
 ) -> None:
-    """Say what to query next. A research tool, not a clinical one."""
+    """Say what to query next or, with --rounds, the next round's whole plan.
+
+    It is a research tool, not a clinical one.
+    """
     instance = with_variants(load(file, **file_options), patience, pra_spread)
     entries = [] if log is None else read_log(log, file_options.get("encoding"), log_columns)
+    seed, in_rounds = whole_number("seed", seed, 0), isinstance(instance, Programme)
+    if period is not None and not in_rounds:
+        raise InputError("--period is for programmes. Give --rounds R as well")
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
-        advice = advise(instance, entries, policy, whole_number("seed", seed, 0), network)
-    document = _document(advice)
+        if isinstance(instance, Programme):
+            document = advise_plan(instance, entries, period, policy, seed, network)
+        else:
+            document = _document(advise(instance, entries, policy, seed, network))
     if as_json:
         options.print_json(document)
     else:
-        print(_text(document, instance))
+        print(plan_text(document) if in_rounds else _text(document, instance))
 
 
 def _document(advice: Advice) -> dict[str, Any]:

@@ -96,6 +96,15 @@ class Episodes:
         """The `Status` of every edge."""
         raise NotImplementedError
 
+    @classmethod
+    def scene(cls, residual: Any) -> Any:
+        """What the problem's picture is drawn from."""
+        return cls.status(residual)
+
+    def edges_of(self, action: int) -> list[int]:
+        """Those that an action would test now, in the first episode."""
+        return self.instance.edges_of(action)
+
     @staticmethod
     def why_masked(instance: Any, action: int) -> str:
         return f"action {action} is masked"
@@ -163,11 +172,14 @@ class Episode:
         action, scenario = as_action(action), self._batch.scenarios.exists[0]
         if not 0 <= action < self.instance.num_actions:
             raise IllegalQuery(self._batch.why_masked(self.instance, action))
-        edges = self.instance.edges_of(action)
+        edges = self.edges_of(action)
         if exists is not None:
             scenario[edges] = exists
         self._batch.query(self._only_row, [action])
         return all(scenario[edge] for edge in edges)
+
+    def edges_of(self, action: int) -> list[int]:
+        return self._batch.edges_of(action)
 
     @property
     def history(self) -> list[tuple[int, list[bool]]]:

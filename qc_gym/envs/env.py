@@ -184,7 +184,7 @@ class Environment(gym.Env[Observation, Any]):
     def render(self) -> Any:
         """Show the episode so far, by `render_mode`: as text, as an RGB array, or in a window."""
         return self._viewer.render(
-            self.picture, self.instance, self._simulator.episodes.status(self.residual)
+            self.picture, self.instance, self._simulator.episodes.scene(self.residual)
         )
 
     def close(self) -> None:

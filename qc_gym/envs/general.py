@@ -159,10 +159,11 @@ class GeneralSimulation(Simulation):
     def begin(self, rows: Any, options: dict[str, Any] | None = None) -> None:
         given, scenario = self._replay(options or {})
         for row in rows:
-            clock, residual = self.batch.clock[row], self._residuals[row]
+            clock = self.batch.clock[row]
             for _ in range(MAX_DRAWS):
                 key = self._place(row, given, scenario is not None)
                 clock["episode"] += 1
+                residual = self._residuals[row]
                 self.episodes.rules.begin(residual, view(self.batch.scenario, row), key)
                 if given or not callable(self.source.graphs) or residual.alive.any():
                     break

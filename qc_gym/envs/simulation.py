@@ -209,9 +209,12 @@ class Simulation:
         """Decide again every edge that has not been tested."""
         raise InputError("this environment cannot take a new np_random in an episode")
 
+    def legal_steps(self) -> NDArray[np.int64]:
+        return self.batch.residual.tally["queries"][:, 0]
+
     def notice_invalid(self) -> None:
         """After a masked action. Say so, once, if they are most of an episode."""
-        steps, queries = self.batch.clock["steps"], self.batch.residual.tally["queries"][:, 0]
+        steps, queries = self.batch.clock["steps"], self.legal_steps()
         enough = min(_ENOUGH_STEPS, self.rules["step_limit"][0])
         for row in np.flatnonzero((steps >= enough) & (steps > 2 * queries))[:1]:
             self.told_of_invalid = True

@@ -160,9 +160,9 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
 
     def render(self) -> tuple[Any, ...]:
         """Each environment's episode so far, by `render_mode`: as text, or as an RGB array."""
-        status, residual = self._simulator.episodes.status, self._simulator.residual
+        scene, residual = self._simulator.episodes.scene, self._simulator.residual
         return tuple(
-            self._viewer.render(self.single.picture, self.instance(row), status(residual(row)))
+            self._viewer.render(self.single.picture, self.instance(row), scene(residual(row)))
             for row in range(self.num_envs)
         )
 

@@ -13,7 +13,7 @@ from qc_gym.errors import printable, unknown
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 
 # Told apart by width and dashes as well as by colours that suit colour-blind readers.
-_LINES: dict[Status, dict[str, Any]] = {
+LINES: dict[Status, dict[str, Any]] = {
     Status.OPEN: {"color": "#7f8c99", "linewidth": 0.9, "linestyle": "-"},
     Status.FAILED: {"color": "#d55e00", "linewidth": 1.1, "linestyle": (0, (3, 2))},
     Status.MATCHED: {"color": "#0072b2", "linewidth": 3.5, "linestyle": "-"},
@@ -75,6 +75,9 @@ class Picture:
         """The nodes that are not drawn as circles."""
         return np.zeros(instance.num_nodes, np.bool_)
 
+    def layout(self, instance: Any) -> NDArray[np.float64]:
+        return layout(instance)
+
     def lines(self, axes: Any, segments: Any, labelled: bool, **style: Any) -> None:
         from matplotlib.collections import LineCollection
 
@@ -97,7 +100,7 @@ class Picture:
         for kind, word in reversed(list(self.legend.items())):
             segments = positions[instance.ends[status == kind]]
             faint = kind == Status.OPEN and instance.num_edges > 200
-            style = _LINES[kind] | {"alpha": 1 - 0.6 * faint, "label": f"{word} ({len(segments)})"}
+            style = LINES[kind] | {"alpha": 1 - 0.6 * faint, "label": f"{word} ({len(segments)})"}
             self.lines(axes, segments, labelled, **style)
         used = instance.ends[np.isin(status, (Status.MATCHED, Status.CHAINED))]
         fill = np.where(np.isin(np.arange(instance.num_nodes), used), "#b9dcf2", "white")
@@ -140,7 +143,7 @@ class Viewer:
         if self.mode == "ansi":
             return picture.text(instance, status)
         if self._laid_out is None or self._laid_out[0] != instance:
-            self._laid_out = instance, layout(instance)
+            self._laid_out = instance, picture.layout(instance)
         self._axes = self._axes or self._open()
         picture.draw(self._axes, instance, status, self._laid_out[1])
         canvas = self._axes.figure.canvas

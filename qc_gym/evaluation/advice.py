@@ -31,8 +31,8 @@ def advise(
     network: str | None = None,
 ) -> Advice:
     """Ask `policy`, or else `optimal` if that is quick, or else the best one installed."""
-    if policy is None and network is not None:
-        raise InputError("--network goes with --policy: the checkpoint that was trained with it")
+    if policy is None:
+        refuse_lone_network(network)
     problem = problem_of(instance)
     player = None if policy is None else sole_player(policy, network, problem)
     replay = problem.replayed(instance, log)
@@ -40,7 +40,7 @@ def advise(
     if episode.done:
         return Advice(replay)
     left, actions = problem.remainder(episode)
-    player = player or _best_player(problem, instance, left)
+    player = player or best_player(problem, instance, left)
     if player.optimum:
         # The whole graph may be out of an exact policy's reach when what is left is not.
         action = int(actions[player.ask(left, seed)])
@@ -48,7 +48,12 @@ def advise(
     return Advice(replay, player.ask(instance, seed, episode.history), player.name)
 
 
-def _best_player(problem: AnyProblem, instance: AnyInstance, left: AnyInstance) -> Player:
+def refuse_lone_network(network: str | None) -> None:
+    if network is not None:
+        raise InputError("--network goes with --policy: the checkpoint that was trained with it")
+
+
+def best_player(problem: AnyProblem, instance: AnyInstance, left: AnyInstance) -> Player:
     if (exact := _installed("optimal", problem)) and exact.policy.within_quick_reach(left):
         return exact
     if learned := _installed("learned", problem):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -138,6 +139,15 @@ def _prefixed(prefix: str, entry: Document) -> Document:
     return {prefix if key == "mean" else f"{prefix}_{key}": value for key, value in entry.items()}
 
 
+def _measured(estimates: Estimates, layout: Layout, measure: str, column: int) -> Document:
+    if measure not in layout.problem.ratios:
+        return estimates.series(layout.measure(measure, column))
+    top, bottom, apart = (layout.measure(each, column) for each in layout.problem.ratios[measure])
+    if estimates.mean[bottom] == 0:
+        return estimates.entry(0, math.nan)  # there was nothing to measure
+    return estimates.ratio(top, bottom, apart)
+
+
 def _block(
     estimates: Estimates,
     layout: Layout,
@@ -169,7 +179,7 @@ def _block(
         entry |= _prefixed("ratio", estimates.ratio(column, 0, layout.difference(0, column)))
         entry |= _prefixed("gap", difference(0, column))
         for measure in measures:
-            entry |= _prefixed(measure, estimates.series(layout.measure(measure, column)))
+            entry |= _prefixed(measure, _measured(estimates, layout, measure, column))
         if best is not None:
             entry |= _prefixed("avoidable", difference(best, column))
         for key, place in places.items():

@@ -99,7 +99,7 @@ class EnvironmentPolicy:
         for action in queries[self._followed :]:
             if action >= shadow.instance.num_actions or not shadow.residual.alive[action]:
                 return False
-            shadow.query(action, exists[shadow.instance.edges_of(action)])
+            shadow.query(action, exists[shadow.edges_of(action)])
         self._followed = len(queries)
         return _agree(shadow.observation(), shown)
 

@@ -28,6 +28,9 @@ OPTIONAL = {"auto_pendant", "believed", "rules"}
 
 def fingerprint(player: Player) -> str:
     """What tells this policy from another of the same name: its code or files, and its settings."""
+    if player.wrapper and player.inner:
+        settings = {**vars(player.wrapper), "policy": fingerprint(player.inner)}
+        return f"{type(player.wrapper).__name__}{tuple(settings.values())}"
     if player.registered_as:
         return player.registered_as
     digest, given = hashlib.sha256(), player.given

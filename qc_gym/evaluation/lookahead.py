@@ -10,7 +10,7 @@ from qc_gym.engine.episode import Episodes, as_action
 from qc_gym.engine.rollout import Rollouts
 from qc_gym.envs.env import Environment
 from qc_gym.envs.source import FairCopy
-from qc_gym.errors import InputError, whole_number
+from qc_gym.errors import InputError, note, whole_number
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.registry import PolicyLike
 from qc_gym.policy import Observation
@@ -27,7 +27,8 @@ class Lookahead:
 
     Its scenarios are numbered from 0, and depend only on the observation and `seed`. Each edge
     exists in them independently, with the probability shown. So under uncertain PRA they have
-    neither the correlation among one patient's edges, nor what a later failure would reveal.
+    neither the correlation among one patient's edges, nor what a later failure would reveal. On a
+    programme it covers the rounds left in the present period, and no later period.
 
     Args:
         observation: the state to search from, as an environment gave it.
@@ -43,6 +44,8 @@ class Lookahead:
     def __init__(self, observation: Observation, seed: int = 0) -> None:
         self._problem = problem_shown(observation)
         self._state = self._problem.observed(observation)
+        if missed := self._problem.beyond_lookahead(observation):
+            note(missed)
         self._seed = ~whole_number("seed", seed, 0)  # negative, as no user's seed is
         self._players: dict[int, tuple[Player, Rollouts | None]] = {}
         self._copies = 0

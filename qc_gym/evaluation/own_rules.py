@@ -17,7 +17,7 @@ from qc_gym.evaluation.following import EnvironmentPolicy
 from qc_gym.evaluation.player import Outcomes, Player
 from qc_gym.evaluation.randomness import own_generators, reseed, seed_globals, seeded_globals
 from qc_gym.evaluation.sight import Tap
-from qc_gym.problems.registry import problem_named
+from qc_gym.problems.registry import problem_named, problem_of
 
 MEASURES = ("matched", "clairvoyant", "masked")
 """What follows the problem's series: the value by our rules, the clairvoyant's, masked actions."""
@@ -196,4 +196,4 @@ class OwnRules:
         self.outcomes(player, instance, seed, range(1))
         played, residual = self._base.instance, self._base.residual
         exists = self._base.simulator.batch.scenario.exists[0, : played.num_edges]
-        return played, exists.tolist(), residual.queried[: residual.tally["queries"][0]].tolist()
+        return played, exists.tolist(), problem_of(played).recorded_queries(played, residual)

@@ -1,6 +1,7 @@
 """Plays any kind of policy from Python, and says where it went wrong if it does."""
 
 import contextlib
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,7 +17,7 @@ from qc_gym.engine.stream import Key, subkey
 from qc_gym.errors import InputError, PolicyError
 from qc_gym.evaluation.plugins import is_built_in
 from qc_gym.evaluation.randomness import seed_torch, seeded_globals, torch_generators
-from qc_gym.evaluation.registry import find_policy, listed, refuse_unused, registration
+from qc_gym.evaluation.registry import Guest, find_policy, listed, refuse_unused, registration
 from qc_gym.evaluation.user_code import describe_error, neighbour_files
 from qc_gym.policy import Observation, Policy
 from qc_gym.problems.registry import AnyProblem, problem_named
@@ -42,7 +43,19 @@ class Player:
         problem: AnyProblem | None = None,
     ) -> None:
         problem = problem or problem_named()
-        own_name, self.policy = find_policy(policy, networks, problem)
+        self.wrapper = problem.wrapper(policy)
+        try:
+            found = None if self.wrapper else find_policy(policy, networks, problem)
+        except Guest:
+            self.wrapper, found = problem.wrapper(policy, is_guest=True), None
+        self.inner = None
+        """The player of the policy that this one is made of."""
+        if self.wrapper:
+            self.inner = Player(
+                self.wrapper.policy, None, networks, problem_named(self.wrapper.plays)
+            )
+            found = self.wrapper.around(self.inner)
+        own_name, self.policy = found or ("", None)
         self.name, self.problem = name or own_name, problem
         self.compiled = isinstance(self.policy, CompiledPolicy)
         self.given, self.registered_as = policy, registration(policy, problem)
@@ -62,6 +75,14 @@ class Player:
         self.takes_seed = self._begin is not None and bool(
             inspect.signature(self._begin).parameters
         )
+
+    @property
+    def portable(self) -> Any:
+        """What another process is sent. For a registered policy its name is enough."""
+        wrapper: Any = self.wrapper
+        if self.inner:
+            return dataclasses.replace(wrapper, policy=self.inner.portable)
+        return self.registered_as or self.policy
 
     @property
     def prepares(self) -> bool:
@@ -89,7 +110,7 @@ class Player:
             elif self._prepare:
                 # Each process prepares for itself, and all must come to the same.
                 with seeded_globals(_globals_key(seed, instance, -1)):
-                    self._prepare(instance)
+                    self._prepare(self.problem.disclosed(instance))
         self.instance = instance
 
     def begin(self, instance: AnyInstance, residual: Any, seed: int, episode: int) -> None:

@@ -18,6 +18,10 @@ from qc_gym.policy import Observation
 from qc_gym.problems.registry import PROBLEMS, AnyProblem
 
 
+class Guest(InputError):
+    """The policy is another problem's, and can play this one only through its `wrapper`."""
+
+
 class BatchPolicy(Protocol):
     def act_batch(self, observations: Observation, /) -> ArrayLike: ...
 
@@ -86,15 +90,21 @@ def _find(given: Any, networks: Sequence[Any], problem: AnyProblem) -> tuple[str
         return spec, _ready(spec, load_named(spec))
     if os.sep in spec or spec.endswith((".zip", ".safetensors")):
         raise InputError(f"{spec}: no such checkpoint")
-    for other in (each for each in PROBLEMS.values() if registered_name(spec, each)):
+    others = (PROBLEMS[name] for name in (*problem.guests, *PROBLEMS))
+    for other in (each for each in others if registered_name(spec, each)):
         raise _other_problem(spec, other, problem)
-    raise unknown("policy", spec, registered(problem))
+    raise unknown("policy", spec, _known(problem))
+
+
+def _known(problem: AnyProblem) -> list[str]:
+    problems = (problem, *(PROBLEMS[name] for name in problem.guests))
+    return list(dict.fromkeys(name for each in problems for name in registered(each)))
 
 
 def _other_problem(name: str, own: AnyProblem, wanted: AnyProblem) -> InputError:
-    return InputError(
+    return (Guest if own.name in wanted.guests else InputError)(
         f"{name} plays {own.title}, and not {wanted.title}. For those there are:"
-        f" {', '.join(registered(wanted))}"
+        f" {', '.join(_known(wanted))}"
     )
 
 

@@ -30,8 +30,7 @@ class Shipment:
     """Workers unpack each part once and keep it."""
 
     def __init__(self, run: Run) -> None:
-        # For a registered policy its name is enough: the worker finds its own compiled code.
-        parts = [(each.name, each.registered_as or each.policy) for each in run.players]
+        parts = [(each.name, each.portable) for each in run.players]
         parts.append(("the environment", run.own))
         self._run = (
             uuid.uuid4().hex,

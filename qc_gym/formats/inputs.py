@@ -9,6 +9,7 @@ from qc_gym.formats.changes import changed
 from qc_gym.formats.files import load, load_pool
 from qc_gym.instances.graph import Instance, Patience
 from qc_gym.instances.pool import Pool
+from qc_gym.instances.programme import Programme
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -61,6 +62,29 @@ def as_pool(given: Any, **options: Any) -> Pool:
     for key in options.keys() & {"weights", "people"}:
         raise InputError(f"{key} says how to read a file, and {pool.name} is a Pool already")
     return changed(pool.replace(**options) if options else pool, **changes)
+
+
+def as_programme(given: InstanceLike, **options: Any) -> Programme:
+    """A programme from itself, a file's path, a pool or a graph, with these options of `load`."""
+    if options.get("rounds", 1) is None:
+        options["rounds"] = "all"
+    if isinstance(given, str | os.PathLike):
+        found = load(given, **options)
+    else:
+        found = as_any_instance(given)
+        for key in options.keys() & {"weights", "people"}:
+            raise InputError(f"{key} says how to read a file, and {found.name} is none")
+        if caps := {key: options.pop(key) for key in options.keys() & {"cycle_cap", "chain_cap"}}:
+            found = (
+                found.replace(**caps) if isinstance(found, Programme) else as_pool(found, **caps)
+            )
+        found = changed(found, **options)
+    if not isinstance(found, Programme):
+        raise InputError(
+            f"{found.name} is {found.kind}. To play it as a programme, give rounds=R, or"
+            " rounds=None for no limit"
+        )
+    return found
 
 
 def with_variants(instance: Own, patience: Patience, pra_spread: float | None) -> Own:

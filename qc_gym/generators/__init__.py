@@ -1,5 +1,6 @@
 """Random instances, and the frozen suites drawn from them."""
 
+from qc_gym.generators.arrivals import Arrivals
 from qc_gym.generators.families import (
     Bipartite,
     Complete,
@@ -14,6 +15,7 @@ from qc_gym.generators.suites import SUITES, suite
 
 __all__ = [
     "SUITES",
+    "Arrivals",
     "Bipartite",
     "Complete",
     "Exchange",

@@ -11,6 +11,7 @@ import numpy as np
 from qc_gym.engine.stream import Key
 from qc_gym.errors import InputError, whole_number
 from qc_gym.generators import drawing
+from qc_gym.generators.arrivals import Arrivals
 from qc_gym.generators.drawing import Recipe, draw_graph, drawn_instance
 from qc_gym.generators.family import Family, checked_range
 from qc_gym.generators.pools import Exchange
@@ -267,5 +268,5 @@ class Sparse(_Uniform):
 
 FAMILIES: dict[str, type[Family]] = {
     family.__name__.lower(): family
-    for family in (Kidney, Random, Bipartite, Complete, Forest, Sparse, Exchange)
+    for family in (Kidney, Random, Bipartite, Complete, Forest, Sparse, Exchange, Arrivals)
 }

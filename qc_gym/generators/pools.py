@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import kernel
+from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.stream import Key, root_key, subkey, uniform
 from qc_gym.errors import InputError, unknown, whole_number
 from qc_gym.generators.family import Family, checked_range
@@ -30,6 +30,14 @@ class Drawn(NamedTuple):
     probability: Floats
     altruist: NDArray[np.bool_]
     pra: Floats
+
+
+class Screening(NamedTuple):
+    people: People
+    pairs: int
+    success: Floats
+    listing: Key
+    chances: Key
 
 
 @dataclass(frozen=True)
@@ -104,17 +112,16 @@ class Exchange(Family):
 
     @cached_property
     def room(self) -> Room:
-        """From a fixed sample of draws, whose sizes' cube roots are close to normal."""
+        """From a fixed sample of draws."""
         count = min(max(2**14 // self.num_nodes, 16), 256)
         pools = (self.draw(root_key("room", number), self.name) for number in range(count))
-        roots = np.cbrt([(pool.num_actions, pool.num_arcs) for pool in pools])
-        highest = (roots.mean(axis=0) + _SPREADS * roots.std(axis=0, ddof=1)) ** 3
-        actions, arcs = (64 * math.ceil(each / 64 + 0.01) for each in highest)
+        sizes = [(pool.num_actions, pool.num_arcs) for pool in pools]
+        actions, arcs = rarely_above(sizes, _SPREADS)
         arcs = min(arcs, max(self.pairs * (self.num_nodes - 1), 1))
         return Room(actions, arcs, self.num_nodes, query_width(self.cycle_cap))
 
     def draw(self, key: Key, name: str) -> Pool:
-        people = self.draw_people(key)
+        people = self.draw_people(key, self.pairs, self.num_nodes)
         ends, probability, altruist, pra = self.draw_arcs(key, people)
         labels = (*range(self.pairs), *(f"n{number}" for number in range(self.altruists)))
         return Pool(
@@ -126,8 +133,7 @@ class Exchange(Family):
             self.chain_cap,
             name,
             pra,
-            patient_blood=np.where(altruist, -1, people.patient).astype(np.int8),
-            donor_blood=(people.donors[:, :, None] == np.arange(len(BLOOD_TYPES))).any(axis=1),
+            **blood_of(people, altruist),
             **self.draw_weights(key, len(ends), pra),
         )
 
@@ -142,24 +148,41 @@ class Exchange(Family):
             priority = np.where(pra >= HIGHLY_SENSITISED, self.sensitised_priority, 1.0)
         return {"weight": weight, "priority": priority}
 
-    def draw_people(self, key: Key) -> People:
-        draws = np.empty((DRAWS, self.num_nodes))
+    def draw_people(self, key: Key, pairs: int, nodes: int) -> People:
+        draws = np.empty((DRAWS, nodes))
         _fill(draws.reshape(-1), subkey(key, 0))
-        return POPULATIONS[self.population](draws, self.pairs)
+        return POPULATIONS[self.population](draws, pairs)
 
-    def draw_arcs(self, key: Key, people: People | None = None) -> Drawn:
-        nodes, pairs = self.num_nodes, self.pairs
-        people = people or self.draw_people(key)
+    def screening(self, key: Key, people: People, pairs: int) -> Screening:
         if self.arc_success == "cpra":
             success = success_by_pra(people.pra)
         else:
-            success = np.full(
-                nodes, _BIMODAL if self.arc_success == "bimodal" else self.arc_success, np.float64
-            )
+            chance = _BIMODAL if self.arc_success == "bimodal" else self.arc_success
+            success = np.full(len(people.pra), chance, np.float64)
+        return Screening(people, pairs, success, subkey(key, 1), subkey(key, 2))
+
+    def draw_arcs(self, key: Key, people: People | None = None) -> Drawn:
+        nodes, pairs = self.num_nodes, self.pairs
+        people = people or self.draw_people(key, pairs, nodes)
         ends, probability = np.empty((nodes * pairs, 2), np.int32), np.empty(nodes * pairs)
-        arcs = _screen(people, pairs, success, subkey(key, 1), subkey(key, 2), ends, probability)
+        arcs = _screen(self.screening(key, people, pairs), ends, probability)
         altruist = np.arange(nodes) >= pairs
         return Drawn(ends[:arcs], probability[:arcs], altruist, people.pra * ~altruist)
+
+
+def blood_of(people: People, altruist: NDArray[np.bool_]) -> dict[str, Any]:
+    """A pool's `patient_blood` and `donor_blood`."""
+    donors = np.zeros((len(altruist), len(BLOOD_TYPES) + 1), np.bool_)
+    donors[np.arange(len(altruist))[:, None], people.donors] = True
+    patient = np.where(altruist, -1, people.patient).astype(np.int8)
+    return {"patient_blood": patient, "donor_blood": donors[:, :-1]}
+
+
+def rarely_above(sizes: Any, spreads: float) -> list[int]:
+    """For each column of a sample, whose cube roots are close to normal: a length that holds it."""
+    roots = np.cbrt(sizes)
+    highest = (roots.mean(axis=0) + spreads * roots.std(axis=0, ddof=1)) ** 3
+    return [64 * math.ceil(each / 64 + 0.01) for each in highest]
 
 
 @kernel
@@ -168,32 +191,34 @@ def _fill(draws: Floats, key: Key) -> None:
         draws[at] = uniform(key, at)
 
 
+@inlined
+def arc_chance(screening: Screening, giver: int, taker: int) -> float:
+    """0 unless it is listed. A node's arc exists if that of any of its donors does."""
+    people, chance, most = screening.people, 0.0, screening.people.donors.shape[1]
+    for place in range(most):
+        donor, number = (
+            people.donors[giver, place],
+            (giver * screening.pairs + taker) * most + place,
+        )
+        if donor < 0:
+            break
+        own = screening.success[taker]
+        if own == _BIMODAL:
+            draw = 1 - uniform(screening.chances, number)
+            own = draw * 0.2 / 0.75 if draw <= 0.75 else 0.8 + (draw - 0.75) * 0.8
+        suits = (donor & ~people.patient[taker]) == 0  # blood types are sets of antigens
+        own *= suits & (uniform(screening.listing, number) < people.listed[taker])
+        chance += own * (1 - chance)
+    return min(chance, 1.0)
+
+
 @kernel
-def _screen(
-    people: People,
-    pairs: int,
-    success: Floats,
-    listing: Key,
-    chances: Key,
-    ends: Indices,
-    probability: Floats,
-) -> int:
-    """List the arcs, and count them. A node's arc exists if that of any of its donors does."""
-    arcs, most = 0, people.donors.shape[1]
-    for giver in range(len(people.donors)):
-        for taker in range(pairs):
-            chance = 0.0
-            for place in range(most):
-                donor, number = people.donors[giver, place], (giver * pairs + taker) * most + place
-                if donor < 0:
-                    break
-                own = success[taker]
-                if own == _BIMODAL:
-                    draw = 1 - uniform(chances, number)
-                    own = draw * 0.2 / 0.75 if draw <= 0.75 else 0.8 + (draw - 0.75) * 0.8
-                suits = (donor & ~people.patient[taker]) == 0  # blood types are sets of antigens
-                own *= suits & (uniform(listing, number) < people.listed[taker])
-                chance += own * (1 - chance)
-            ends[arcs, 0], ends[arcs, 1], probability[arcs] = giver, taker, min(chance, 1.0)
+def _screen(screening: Screening, ends: Indices, probability: Floats) -> int:
+    """List the arcs, and count them."""
+    arcs = 0
+    for giver in range(len(screening.success)):
+        for taker in range(screening.pairs):
+            chance = arc_chance(screening, giver, taker)
+            ends[arcs, 0], ends[arcs, 1], probability[arcs] = giver, taker, chance
             arcs += (chance > 0) & (giver != taker)
     return arcs

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from qc_gym.engine.stream import root_key
 from qc_gym.errors import unknown
+from qc_gym.generators.arrivals import Arrivals
 from qc_gym.generators.families import Bipartite, Complete, Kidney, Random, Sparse
 from qc_gym.generators.family import Family
 from qc_gym.generators.hard import hard
 from qc_gym.generators.pools import Exchange
+from qc_gym.instances.programme import Programme
 
 
 class _Suite(NamedTuple):
@@ -35,9 +37,20 @@ _SUITES = {
     "exchange-weighted-64": _Suite(
         100, lambda _: Exchange(64, 3, weights=(1, 10), sensitised_priority=2)
     ),
+    "programme-25": _Suite(100, lambda _: Arrivals()),
+    "programme-68": _Suite(20, lambda _: Arrivals(68, 9, 12, 0.07, rounds=1, chain_cap=2)),
 }
 
-SUITES = (*_SUITES, "hard")
+_IN_ROUNDS: dict[str, tuple[str, Callable[..., Programme]]] = {
+    "rounds-uk-200": ("exchange-uk-200", lambda pool, name: Programme(pool, 2, name=name)),
+    "programme-notice-25": (
+        "programme-25",
+        lambda each, name: each.replace(notice=True, name=name),
+    ),
+}
+"""The people and scenarios of another suite, under other rules."""
+
+SUITES = (*_SUITES, *_IN_ROUNDS, "hard")
 """The suites' names."""
 
 
@@ -60,6 +73,9 @@ def suite(name: str) -> list[Any]:
     name = name.lower()
     if name == "hard":
         return hard()
+    if name in _IN_ROUNDS:
+        other, make = _IN_ROUNDS[name]
+        return [make(each, f"{name}-{number:02d}") for number, each in enumerate(suite(other))]
     if name not in _SUITES:
         raise unknown("suite", name, SUITES)
     size, generator = _SUITES[name]

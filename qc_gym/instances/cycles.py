@@ -68,6 +68,18 @@ def new_digraph(nodes: int, arcs: int) -> Digraph:
     return Digraph(source, target, new_lists(nodes, arcs), new_lists(nodes, arcs), home, near)
 
 
+def cycles_of(ends: Indices, nodes: int, cap: int, most: int) -> Indices | None:
+    """All the cycles of these arcs, as `find_cycles` lists them; or None if there are too many."""
+    graph, room = new_digraph(nodes, len(ends)), 4 * len(ends)
+    graph.source[:], graph.target[:] = ends.T
+    while True:
+        cycles = np.empty((room, query_width(cap)), np.int32)
+        count = find_cycles(graph, len(ends), cap, cycles, most)
+        if count <= room or count > most:
+            return None if count > most else cycles[:count]
+        room = count
+
+
 @inlined
 def _note(cycles: Indices, count: int, a: int, b: int, c: int, d: int) -> int:
     if count < len(cycles):

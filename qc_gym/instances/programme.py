@@ -17,7 +17,7 @@ from qc_gym.instances.arrays import sha256_of
 from qc_gym.instances.cycles import Indices
 from qc_gym.instances.graph import Instance
 from qc_gym.instances.pairs import BLOOD_TYPES
-from qc_gym.instances.pool import Pool, State
+from qc_gym.instances.pool import Pool, State, start_of
 from qc_gym.instances.room import Room
 from qc_gym.instances.schedule import UNLIMITED, Schedule, Terms
 
@@ -182,14 +182,14 @@ class Programme(AnyInstance):
     def schedule(self) -> Schedule:
         pool, (first, plan) = self.exchanges, self.under_way or (0, ())
         stop = first + 1 if self.under_way else self.periods
-        never = self.periods + 1
+        never, arcs = self.periods + 1, (pool.ends, pool.probability, pool.altruist, pool.chain_cap)
         arrives = [self.arrival.get(label, 0) for label in self.labels]
         leaves = [min(self.departure.get(label, never), never) for label in self.labels]
         return Schedule(
             Terms(self.periods, self.rounds or UNLIMITED, self.notice, pool.cycle_cap, first, stop),
             pool.ends,
             pool.cycles,
-            pool.start,
+            pool.start if self.periods == 1 or pool.under_way else start_over_time(*arcs),
             pool.arc_reward,
             np.frombuffer(np.array(arrives, np.int32).tobytes(), np.int32),
             np.frombuffer(np.array(leaves, np.int32).tobytes(), np.int32),
@@ -218,6 +218,9 @@ class Programme(AnyInstance):
         return self.busiest.actions
 
     def edges_of(self, action: int) -> list[int]:
+        """With one period, the arcs of the query that an action adds to the plan."""
+        if self.periods == 1:
+            return self.exchanges.edges_of(action - 1) if action else []
         raise InputError(
             f"{self.name}: what an action tests depends on who is present. Read it from the"
             " observation's query_arcs"
@@ -274,6 +277,14 @@ def checked_terms(rounds: object, periods: object, notice: object) -> dict[str, 
         "periods": whole_number("periods", periods, 1, MAX_PERIODS),
         "notice": bool(notice),
     }
+
+
+def start_over_time(
+    ends: Indices, probability: NDArray[np.float64], altruist: NDArray[np.bool_], chain_cap: int
+) -> State:
+    """A pool cuts a tip's gifts down to its pairs, which here would tell how many are to come."""
+    start = start_of(ends, probability, altruist, chain_cap)
+    return start._replace(tips=(altruist * min(chain_cap, MAX_NODES)).astype(np.int32))
 
 
 def refusal(place: object, variant: str) -> InputError:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qc_gym.engine.compiler import kernel
-from qc_gym.instances.cycles import Indices
+from qc_gym.instances.cycles import Indices, query_width
 from qc_gym.instances.pool import State
 from qc_gym.instances.room import Room
 
@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
         _count_changes(*arrays, changes)
         cycles, arcs, nodes = changes.cumsum(axis=1)[:, self.terms.first : self.terms.stop]
         sizes = (max(int(each.max()), 1) for each in (1 + cycles + arcs, arcs, nodes))
-        return Room(*sizes, max(self.terms.cycle_cap, 2))  # type: ignore[call-arg]
+        return Room(*sizes, query_width(self.terms.cycle_cap))  # type: ignore[call-arg]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What the harness, the reports and the commands ask of a problem."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,19 @@ class Observed(Protocol):
         """For each of `actions`, what committing to it takes from a clairvoyant."""
 
 
+class Wrapper:
+    """Stands for a policy that is made of another. A subclass is a dataclass."""
+
+    policy: Any
+    """The other one, or its name."""
+    plays: ClassVar[str]
+    """The problem of that one."""
+
+    def around(self, player: Any) -> tuple[str, Any]:
+        """The name and the policy, given the `Player` of the other."""
+        raise NotImplementedError
+
+
 class Problem(Generic[Own]):
     """A problem. It must name its environment and work out its `bounds`; the rest is optional."""
 
@@ -101,6 +114,10 @@ class Problem(Generic[Own]):
     """Those that all its observations have."""
     small: Mapping[str, Any] = {}
     """Options of that environment under which exact policies can play too."""
+    guests: tuple[str, ...] = ()
+    """Other problems, whose policies can play this one through its `wrapper`."""
+    ratios: Mapping[str, tuple[str, str, str]] = {}
+    """Measures that are one series' mean over another's: those two, and their difference."""
     bound_counts: tuple[str, ...] = ()
     """What `bounds` counts, in its rows after the first."""
     bound_kinds: Mapping[str, FurtherBound] = {}
@@ -134,6 +151,18 @@ class Problem(Generic[Own]):
     def believing(self, instance: Own, probability: Floats) -> Own:
         """The instance as a policy sees it who believes these probabilities."""
         return instance.replace(probability=probability)
+
+    def disclosed(self, instance: Own) -> Own:
+        """What a policy's `prepare` may know of an instance."""
+        return instance
+
+    def wrapper(self, given: Any, is_guest: bool = False) -> Wrapper | None:
+        """What a policy or a name stands for, if that is made of another policy."""
+        return None
+
+    def beyond_lookahead(self, observation: Observation) -> str | None:
+        """A note on what `observed` leaves out of the rest of the episode, if anything."""
+        return None
 
     def observed(self, observation: Observation) -> Observed:
         raise InputError(f"the state of {self.title} cannot be rebuilt from an observation")
@@ -186,6 +215,10 @@ class Problem(Generic[Own]):
     def record(self, instance: Own) -> Document | None:
         """What a report's replay needs beyond labels, ends and probabilities, or None for none."""
         return None
+
+    def recorded_queries(self, instance: Own, residual: Any) -> list[int]:
+        """An episode's queries, as the instance that `restore` gives has them."""
+        return residual.queried[: residual.tally["queries"][0]].tolist()
 
     def restore(self, labels: tuple[Any, ...], recorded: Document) -> Own:
         raise NotImplementedError

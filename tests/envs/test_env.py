@@ -70,7 +70,9 @@ def test_unmasked_random_actions_end_and_stay_in_the_space(name):
     assert observation in env.observation_space
 
 
-@pytest.mark.parametrize("name", [name for name in IDS if "Exchange" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name in IDS if "Exchange" not in name and "Programme" not in name]
+)
 def test_observations_are_those_that_the_harness_shows(name):
     env = gym.make(name)
     env.reset(seed=1)

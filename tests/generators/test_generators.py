@@ -141,5 +141,9 @@ def test_suites_are_frozen():
         "exchange-fragile-64": (100, "03303ffc0004"),
         "exchange-uk-200": (100, "7ca6cf939284"),
         "exchange-weighted-64": (100, "4721444662f7"),
+        "programme-25": (100, "5f20c3aec298"),
+        "programme-68": (20, "d2264b2b8ef2"),
+        "rounds-uk-200": (100, "1474a632c945"),
+        "programme-notice-25": (100, "013082a377ed"),
         "hard": (8, "d12d705cebe4"),
     }

@@ -124,7 +124,7 @@ def load_arcs(
     for array, values in zip(arrays + residual.start, (*ends.T, sensitised, *start), strict=True):
         array[: len(values)], array[len(values) :] = values, 0
     residual.arc_reward[:arcs] = 1.0 if reward is None else reward
-    return _list_queries(residual, nodes, arcs, cycle_cap)
+    return list_queries(residual, nodes, arcs, cycle_cap)
 
 
 def residual_of(pool: Pool, room: Room | None = None) -> PoolResidual:
@@ -137,7 +137,7 @@ def residual_of(pool: Pool, room: Room | None = None) -> PoolResidual:
 
 
 @kernel
-def _list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int) -> bool:
+def list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int) -> bool:
     tally, query_arcs = residual.tally[0], residual.query_arcs
     cycles = find_cycles(residual.graph, arcs, cycle_cap, query_arcs, len(query_arcs))
     fits = cycles + arcs <= len(query_arcs)

@@ -14,7 +14,7 @@ from qc_gym.problems.exchange.residual import PoolResidual
 
 
 @inlined
-def _worth(reward: float, chance: float, power: float) -> float:
+def discounted(reward: float, chance: float, power: float) -> float:
     if power == 0:
         return reward
     # Rounded, since libraries differ in the last bit of a power.
@@ -57,7 +57,7 @@ def set_up(
                 arc = graph.leaving.items[at]
                 if longest > 0 and exists[arc] & (state.arc_probability[arc] > 0):
                     link, reward = columns.links[count], residual.reward[tally.cycles + arc]
-                    link.worth = _worth(reward, state.arc_probability[arc], power)
+                    link.worth = discounted(reward, state.arc_probability[arc], power)
                     link.action, link.donor = tally.cycles + arc, row[node]
                     link.patient = link.onward = row[graph.target[arc]]
                     count, weighted = count + 1, weighted | (reward != 1)
@@ -73,7 +73,7 @@ def set_up(
             at = below(key, count, count + 1)
             columns.cycles[count] = columns.cycles[at]
             cycle, reward = columns.cycles[at], residual.reward[action]
-            cycle.worth, cycle.action = _worth(reward, chance, power), action
+            cycle.worth, cycle.action = discounted(reward, chance, power), action
             for place in range(LONGEST_CYCLE):
                 cycle.rows[place] = (
                     row[residual.patients[action, place]] if place < length else rows

@@ -1,0 +1,1 @@
+"""The exact solver for one period of a programme."""

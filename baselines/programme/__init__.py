@@ -1,0 +1,1 @@
+"""Policies for programmes. A pool's policies can play them too."""
