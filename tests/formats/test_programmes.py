@@ -10,6 +10,7 @@ import pytest
 
 import qc_gym
 from qc_gym import InputError, Programme
+from qc_gym.problems.registry import problem_of
 from tests.cases import SHARED, TRIANGLE, needs_shared
 from tests.pools import SMALL
 
@@ -156,3 +157,5 @@ def test_a_real_dynamic_file_keeps_everyones_stay(load):
         assert stay == (people[label]["arrival"], people[label]["departure"])
     assert load(data, chain_cap=3) == programme.pool
     assert "--rounds R" in load.notes
+    best = [problem_of(each).best_possible(each) for each in (programme, programme.pool)]
+    assert [each["max_matching"] for each in best] == [46, 64]
