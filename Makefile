@@ -31,5 +31,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.all: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(TORCH) --editable ".[train,cluster,docs,test]"
+	$(BIN)/python -m pip install --quiet $(TORCH) --editable ".[train,frames,cluster,docs,test]"
 	touch $@ .venv/.core

@@ -7,9 +7,11 @@ from qc_gym.envs import wrappers
 from qc_gym.errors import InputError, Note, PolicyError
 from qc_gym.evaluation.following import make_policy
 from qc_gym.evaluation.harness import evaluate
+from qc_gym.evaluation.joining import join
 from qc_gym.evaluation.lookahead import Lookahead
 from qc_gym.evaluation.result import Result
 from qc_gym.evaluation.scenarios import scenario
+from qc_gym.evaluation.sweeps import Sweep, sweep
 from qc_gym.formats import load, save
 from qc_gym.generators import suite
 from qc_gym.instances.graph import Instance
@@ -42,12 +44,14 @@ __all__ = [
     "ProgrammeEnv",
     "QueryCommitEnv",
     "Result",
+    "Sweep",
     "best_packing",
     "degree",
     "evaluate",
     "exchanges",
     "expected_degree",
     "generators",
+    "join",
     "load",
     "make_policy",
     "programmes",
@@ -55,6 +59,7 @@ __all__ = [
     "scenario",
     "scoring_policy",
     "suite",
+    "sweep",
     "wrappers",
 ]
 

@@ -8,3 +8,6 @@ qc-gym generate random --nodes 16 --degree 4 --seed 1 --out runs/small.json
 qc-gym evaluate --instance runs/small.json --policy minAvgDeg --out runs/episode
 qc-gym report runs/episode --animate minAvgDeg
 cp runs/figure/figures/ranking.svg runs/episode/figures/episode.gif docs/images
+qc-gym evaluate --instance examples/exchange.json --policy learned --episodes 200 --out runs/caps \
+    --sweep chain_cap=0,1,2,3,4 cycle_cap=2,3,4
+cp runs/caps/figures/sweep.svg docs/images/caps.svg

@@ -1,6 +1,5 @@
 """The `qc-gym` command. Only the command that is asked for is imported."""
 
-import glob
 import os
 import sys
 import warnings
@@ -9,11 +8,15 @@ from typing import Any
 
 import typer
 
+from qc_gym.cli.lists import expanded
 from qc_gym.errors import IN_ASCII, InputError, Note, printable
 from qc_gym.evaluation.plugins import entry_points, load_entry_point
 
 # Flags that take several values, each after the flag or all after one, as a shell's * gives them.
-_LIST_FLAGS = {"evaluate": ("--instance", "--policy"), "train": ("--instance", "--seeds")}
+_LIST_FLAGS = {
+    "evaluate": ("--instance", "--policy", "--sweep"),
+    "train": ("--instance", "--seeds"),
+}
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -66,15 +69,10 @@ def _repeat_flags(arguments: list[str]) -> list[str]:
             repeated.append(repeated[-2])
         if repeated and repeated[-1] in flags:
             flag = repeated.pop()
-            repeated += [part for path in _expanded(word) for part in (flag, path)]
+            repeated += [part for path in expanded(word) for part in (flag, path)]
         else:
             repeated.append(word)
     return repeated
-
-
-def _expanded(word: str) -> list[str]:
-    """The files that a pattern stands for. Windows' shells leave that to the program."""
-    return [word] if os.path.exists(word) else sorted(glob.glob(os.path.expanduser(word))) or [word]
 
 
 def _tell(kind: str, message: object) -> None:

@@ -2,19 +2,25 @@
 
 import contextlib
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from qc_gym.cli import options
+from qc_gym.cli.lists import policy_or_group, swept_values
 from qc_gym.errors import InputError, printable, whole_number
-from qc_gym.evaluation import harness
+from qc_gym.evaluation import harness, sweeps
 from qc_gym.evaluation.instances import Found, find_instances, make_env, parse_env
+from qc_gym.evaluation.result import Result
+from qc_gym.evaluation.varying import varied
 from qc_gym.formats import load
 from qc_gym.formats.changes import CHANGES, changed
 from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
+from qc_gym.reports.scores import Scores
+from qc_gym.reports.tables import Summary
 from qc_gym.reports.terminal import estimate_text
 
 
@@ -48,7 +54,8 @@ def evaluate(
         typer.Option(
             metavar="NAME",
             help="Play this policy: a name from `qc-gym policies`, file.py:Name, module:Name or a"
-            " checkpoint. Repeat for several. By default, the problem's usual baselines play.",
+            " checkpoint. Repeat for several. NAME=A,B,C is a group: one method, trained"
+            " several times. By default, the problem's usual baselines play.",
         ),
     ] = None,
     network: Annotated[
@@ -85,6 +92,20 @@ def evaluate(
             " noise=0.2, or those that file.py:function gives for an instance.",
         ),
     ] = None,
+    keep_episodes: Annotated[
+        bool,
+        typer.Option(
+            "--keep-episodes", help="Keep every episode and who was matched, as Parquet in --out."
+        ),
+    ] = False,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SETTING=A,B",
+            help="Evaluate at each of these values of a generator's setting, a cap or a variant."
+            " Repeat for a grid.",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     patience: options.PatienceFlag = None,
     pra_spread: options.PraSpread = None,
@@ -100,6 +121,34 @@ def evaluate(
         raise InputError(
             "give either --instance FILE or --suite NAME or --env ID. Try: --suite kidney-30"
         )
+    if keep_episodes and out is None:
+        raise InputError("--keep-episodes writes to the run's folder, so give --out DIR too")
+    policies = [policy_or_group(each) for each in policy or ()]
+    groups = {name.lower() for each in policies if isinstance(each, dict) for name in each}
+    rival = [] if compare is None or compare.lower() in groups else [compare]
+    shared: dict[str, Any] = {
+        "episodes": episodes,
+        "seed": seed,
+        "workers": workers,
+        "precision": precision,
+        "out": out,
+        "client": scheduler,
+        "progress": True,
+        "network": network,
+        "believed": believed,
+        "keep_episodes": keep_episodes,
+    }
+    if sweep:
+        if rival and not policies:
+            raise InputError("in a sweep, --compare needs the others named with --policy")
+        variants = {"patience": patience, "pra_spread": pra_spread}
+        fixed = file_options | {key: each for key, each in variants.items() if each is not None}
+        shared |= {"instances": instances, "auto_pendant": auto_pendant or None}
+        swept = _swept(
+            instance or suite or env, policies + rival, swept_values(sweep), fixed, shared
+        )
+        _show_sweep(swept, compare, out, as_json)
+        return
     changes = {key: file_options.pop(key) for key in CHANGES if suite and key in file_options}
     if file_options and not instance:
         if env and file_options.keys() & {"cycle_cap", "chain_cap", *CHANGES}:
@@ -129,31 +178,62 @@ def evaluate(
         )
     graphs: list[Any] = [with_variants(each, patience, pra_spread) for each in found.instances]
     frozen_suite = suite if patience is None and pra_spread is None and not changes else None
-    if compare is not None:
-        policy = [*(policy or harness.default_policies(graphs, frozen_suite)), compare]
+    if rival:
+        policies = [*(policies or harness.default_policies(graphs, frozen_suite)), *rival]
     with contextlib.redirect_stdout(sys.stderr):  # a policy's prints must stay out of --json
         result = harness.evaluate(
             found.own.env if found.own else frozen_suite or graphs,
-            policy or None,
-            episodes,
-            seed,
-            workers,
-            precision=precision,
-            out=out,
-            client=scheduler,
-            progress=True,
-            network=network,
+            policies or None,
             auto_pendant=auto_pendant or found.auto_pendant,
             instances=instances if found.own else None,
-            believed=believed,
+            **shared,
         )
     if as_json:
         options.print_json(result.to_dict())
         return
     print(result)
     if compare is not None:
+        print("", *_differences(result, compare), sep="\n")
+
+
+def _differences(result: Result, rival: str) -> Iterator[str]:
+    summary = Summary(result.to_dict())
+    scores = Scores(summary)
+    alike = (name for name in summary.policies if name.lower() == rival.lower())
+    own = rival if rival in summary.policies else next(alike, rival)
+    for name in (each for each in summary.document["summary"] if each != own):
+        line = f"{name} − {rival} = {estimate_text(result.compare(name, own))}"
+        if summary.groups and (chance := scores.improvement(name, own)):
+            low, high = chance["interval"]
+            line += f", probability of improvement {chance['mean']:.2f} ({low:.2f} to {high:.2f})"
+        yield printable(line)
+
+
+def _swept(
+    source: Any, policies: list[Any], over: dict[str, Any], fixed: dict[str, Any], shared: Any
+) -> sweeps.Sweep:
+    for key in fixed.keys() & over.keys():
+        raise InputError(f"{key} is swept, so leave out --{key.replace('_', '-')}")
+
+    def point(**settings: Any) -> Any:
+        return varied(source, fixed | settings)
+
+    with contextlib.redirect_stdout(sys.stderr):
+        is_fixed = not over.keys() - {"believed"}
+        return sweeps.sweep(point() if is_fixed else point, policies or None, over, **shared)
+
+
+def _show_sweep(swept: sweeps.Sweep, rival: str | None, out: Path | None, as_json: bool) -> None:
+    from qc_gym.reports.page import write_sweep_report  # matplotlib would slow `qc-gym --help`
+
+    written = out and write_sweep_report(out, swept.to_dict())
+    if as_json:
+        options.print_json(swept.to_dict())
+        return
+    print(swept)
+    for point, result in zip(swept.points, swept.results, strict=True) if rival else ():
+        settings = ", ".join(f"{key} = {value}" for key, value in point.items())
+        print("", printable(settings), *_differences(result, str(rival)), sep="\n")
+    if written:
         print()
-        for name in result.to_dict()["summary"]:
-            if name.lower() != compare.lower():
-                difference = estimate_text(result.compare(name, compare))
-                print(printable(f"{name} − {compare} = {difference}"))
+        options.print_written(written)

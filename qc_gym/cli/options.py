@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from qc_gym.cli.file_options import FileOptions, takes_file_options
+from qc_gym.errors import printable
 
 __all__ = [
     "AsJson",
@@ -19,6 +20,7 @@ __all__ = [
     "Seed",
     "Workers",
     "print_json",
+    "print_written",
     "takes_file_options",
 ]
 
@@ -54,3 +56,11 @@ Out = Annotated[
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def print_written(files: list[Path]) -> None:
+    """The first file's path, and then the others' names by folder."""
+    print(printable(files[0]))
+    for folder in dict.fromkeys(file.parent for file in files[1:]):
+        names = (file.name for file in files[1:] if file.parent == folder)
+        print(f"{printable(folder)}: {' '.join(names)}")

@@ -54,6 +54,16 @@ def _loops(rules: Rules) -> tuple[Any, Any]:
     return begin_all, query_all
 
 
+@functools.cache
+def _marker(is_matched: Any) -> Any:
+    @kernel
+    def mark(residual: Any, matched: NDArray[np.int8]) -> None:
+        for node in range(len(matched)):
+            matched[node] = is_matched(residual, node)
+
+    return mark
+
+
 class IllegalQuery(InputError):
     """An action that is no edge of the residual graph. `row` is the episode it was made in."""
 
@@ -104,6 +114,17 @@ class Episodes:
     def edges_of(self, action: int) -> list[int]:
         """Those that an action would test now, in the first episode."""
         return self.instance.edges_of(action)
+
+    @classmethod
+    def matched(cls, instance: AnyInstance, residual: Any) -> NDArray[np.int8]:
+        """Whether each node is matched."""
+        matched = np.zeros(instance.num_nodes, np.int8)
+        if cls.rules.is_matched:
+            _marker(cls.rules.is_matched)(residual, matched)
+        else:
+            used = np.isin(cls.status(residual), (Status.MATCHED, Status.CHAINED))
+            matched[instance.ends[used[: instance.num_edges]]] = 1
+        return matched
 
     @staticmethod
     def why_masked(instance: Any, action: int) -> str:
@@ -207,6 +228,9 @@ class Episode:
     def queries(self) -> list[int]:
         """The actions so far, in order."""
         return self._batch.residuals.queried[0, : self._batch.tally["queries"][0]].tolist()
+
+    def matched(self) -> NDArray[np.int8]:
+        return self._batch.matched(self.instance, self.residual)
 
     def status(self) -> NDArray[np.int8]:
         """The `Status` of every edge."""

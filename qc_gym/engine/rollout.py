@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import kernel
+from qc_gym.engine.compiler import inlined, kernel
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rules import Rules
 from qc_gym.engine.scenario import Scenario, new_scenario, scenario_stream
@@ -58,10 +58,16 @@ def policy_stream(seed: int, instance: AnyInstance) -> Key:
     return root_key("policy", seed, instance.scenario_salt)
 
 
+@inlined
+def _never(residual: Any, node: int) -> bool:
+    return False
+
+
 @functools.lru_cache(maxsize=64)
 def _rollout(rules: Rules, start: Any, choose: Any) -> Any:
     begin, is_legal = rules.begin, rules.is_legal
     make_query, actions_left = rules.make_query, rules.actions_left
+    is_matched = rules.is_matched or _never
 
     @kernel
     def rollout(
@@ -74,6 +80,7 @@ def _rollout(rules: Rules, start: Any, choose: Any) -> Any:
         opening: int,
         given: NDArray[np.bool_],
         tallies: Any,
+        matched: NDArray[np.int8],
     ) -> tuple[int, int]:
         """Play episodes, and return how many finished and the last action chosen."""
         action = -1
@@ -90,6 +97,8 @@ def _rollout(rules: Rules, start: Any, choose: Any) -> Any:
                     return episode, action
                 make_query(residual, action, scenario.exists)
             tallies[episode] = residual.tally[0]
+            for node in range(matched.shape[1]):
+                matched[episode, node] = is_matched(residual, node)
         return len(tallies), action
 
     return rollout
@@ -109,17 +118,23 @@ class Rollouts:
         )
 
     def play(
-        self, episodes: range, opening: int = -1, exists: NDArray[np.bool_] | None = None
+        self,
+        episodes: range,
+        opening: int = -1,
+        exists: NDArray[np.bool_] | None = None,
+        matched: NDArray[np.int8] | None = None,
     ) -> NDArray[np.float64]:
         """The episodes' `Rules.outcomes`. The action `opening`, if any, goes first.
 
-        `exists` has a row for each episode, if their scenarios are not the instance's own.
+        `exists` has a row for each episode, if their scenarios are not the instance's own. So has
+        `matched`, to be filled with `Rules.is_matched` for each node.
         """
         given = np.zeros((len(episodes), 0), np.bool_) if exists is None else exists
+        matched = np.zeros((len(episodes), 0), np.int8) if matched is None else matched
         policy, residual = self._policy, self._residual
         tallies = np.zeros(len(episodes), residual.tally.dtype)
         finished, action = _rollout(policy.rules, policy.start, policy.choose)(
-            residual, *self._arguments, episodes.start, opening, given, tallies
+            residual, *self._arguments, episodes.start, opening, given, tallies, matched
         )
         if finished < len(episodes):
             raise PolicyError(

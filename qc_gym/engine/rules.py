@@ -21,6 +21,8 @@ class Rules(NamedTuple):
     make_query: Any
     """Compiled `(residual, action, exists)`, which returns whether the query passed."""
     actions_left: Any
+    is_matched: Any = None
+    """Compiled `(residual, node)`, at an episode's end. Without it, the edges' status tells."""
 
     def outcomes(self, tallies: Any) -> NDArray[np.float64]:
         """One row a series, and one column an episode."""

@@ -22,6 +22,10 @@ LINES: dict[Status, dict[str, Any]] = {
 }
 _MOST_LABELS = 60
 _MOST_SPREAD = 1000
+MOST_OPEN = 150
+"""A picture with `seats` draws no more open edges than this."""
+RADIUS = 0.04
+"""Of a node with room for its label, where the picture is 2 wide."""
 
 
 def layout(instance: AnyInstance) -> NDArray[np.float64]:
@@ -78,7 +82,17 @@ class Picture:
     def layout(self, instance: Any) -> NDArray[np.float64]:
         return layout(instance)
 
-    def lines(self, axes: Any, segments: Any, labelled: bool, **style: Any) -> None:
+    def radius(self, instance: Any) -> float:
+        return RADIUS if instance.num_nodes <= _MOST_LABELS else 0.35 * RADIUS
+
+    def seats(self, instance: Any, status: NDArray[np.int8]) -> NDArray[np.float64] | None:
+        """Where matched nodes move to, leaving their other edges undrawn; NaN for the rest.
+
+        None if all stay where they are.
+        """
+        return None
+
+    def lines(self, axes: Any, segments: Any, radius: float, **style: Any) -> None:
         from matplotlib.collections import LineCollection
 
         axes.add_collection(LineCollection(segments, **style))
@@ -96,30 +110,36 @@ class Picture:
         self, axes: Any, instance: AnyInstance, status: NDArray[np.int8], positions: Any
     ) -> None:
         axes.clear()
-        labelled = instance.num_nodes <= _MOST_LABELS
+        radius, seats = self.radius(instance), self.seats(instance, status)
+        is_used = np.isin(status, (Status.MATCHED, Status.CHAINED))
+        taken = np.isin(np.arange(instance.num_nodes), instance.ends[is_used])
+        drawn, scale = np.ones_like(is_used), radius / RADIUS
+        if seats is not None:
+            positions = np.where(taken[:, None], seats, positions)
+            drawn = is_used | ~taken[instance.ends].any(axis=1)
+            if np.count_nonzero(status == Status.OPEN) > MOST_OPEN:
+                drawn &= status != Status.OPEN
         for kind, word in reversed(list(self.legend.items())):
-            segments = positions[instance.ends[status == kind]]
-            faint = kind == Status.OPEN and instance.num_edges > 200
-            style = LINES[kind] | {"alpha": 1 - 0.6 * faint, "label": f"{word} ({len(segments)})"}
-            self.lines(axes, segments, labelled, **style)
-        used = instance.ends[np.isin(status, (Status.MATCHED, Status.CHAINED))]
-        fill = np.where(np.isin(np.arange(instance.num_nodes), used), "#b9dcf2", "white")
-        squares, size = self.squares(instance), 210 if labelled else 25
+            segments = positions[instance.ends[(status == kind) & drawn]]
+            style = LINES[kind] | {"label": f"{word} ({np.count_nonzero(status == kind):,})"}
+            if seats is not None:
+                style["linewidth"] = min(style["linewidth"], 2.2 * scale)
+            if kind == Status.OPEN and instance.num_edges > 200:
+                style["alpha"] = 0.4
+            self.lines(axes, segments, radius, **style)
+        fill, squares = np.where(taken, "#b9dcf2", "white"), self.squares(instance)
+        outline = {"edgecolors": "#33404d", "linewidths": min(1.3 * scale, 1), "zorder": 3}
         for marker, nodes in (("o", ~squares), ("s", squares)):
-            axes.scatter(
-                *positions[nodes].T,
-                size,
-                fill[nodes],
-                marker=marker,
-                edgecolors="#33404d",
-                zorder=3,
-            )
-        for label, position in zip(instance.labels, positions, strict=True) if labelled else ():
+            axes.scatter(*positions[nodes].T, 210 * scale**2, fill[nodes], marker=marker, **outline)
+        font = {"size": 7 * scale**0.5, "ha": "center", "va": "center", "parse_math": False}
+        for node, label in enumerate(instance.labels if scale > 0.55 else ()):
             text = printable(label)[:12]
-            axes.text(*position, text, size=7, ha="center", va="center", parse_math=False)
+            if seats is None or taken[node] or len(text) <= 3:
+                axes.text(*positions[node], text, **font)
         axes.set_title(printable(instance.name), size=11, parse_math=False)
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 5, "frameon": False}
-        axes.legend(**below, **self.legend_style)
+        for line in axes.legend(**below, **self.legend_style).legend_handles:
+            line.set_alpha(1)
         axes.set_axis_off()
 
 

@@ -1,16 +1,19 @@
-"""Other views of the residual graph. Actions stay edge indices, and `action_masks()` works."""
+"""Other views of the graph and of `info`. Actions stay edge indices, and `action_masks()` works."""
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from qc_gym.envs.env import Environment
 from qc_gym.errors import InputError, whole_number
 from qc_gym.policy import Observation
 
-__all__ = ["GraphObservation", "MatrixObservation"]
+__all__ = ["FixedInfo", "GraphObservation", "MatrixObservation"]
 
 
 def _require_edges(env: gym.Env, wrapper: object) -> None:
@@ -101,3 +104,38 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
         if not len(live):
             return spaces.GraphInstance(nodes, None, None)
         return spaces.GraphInstance(nodes, edges.astype(np.float32), links)
+
+
+class FixedInfo(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Gives `info` the same keys after `reset` and after every step, as Minari needs.
+
+    A key that belongs to the episode's end is NaN until then, or False if it is a flag.
+
+    Args:
+        env: any of our environments, wrapped or not.
+        defaults: keys that a wrapper of your own adds at some steps, with their values at others.
+
+    Example:
+        >>> env = qc_gym.wrappers.FixedInfo(gym.make("qc_gym/Kidney-v0", pairs=20))
+        >>> env.reset(seed=0)[1]
+        {'invalid_action': False, 'matching_size': nan, 'max_matching_size': nan}
+    """
+
+    def __init__(self, env: gym.Env, defaults: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(env.unwrapped, Environment):
+            raise InputError("FixedInfo needs a query-commit environment")
+        gym.utils.RecordConstructorArgs.__init__(self, defaults=defaults)
+        gym.Wrapper.__init__(self, env)
+        closing = env.unwrapped.simulator.closing_info().items()
+        blanks = {key: False if each.dtype == bool else math.nan for key, each in closing}
+        self._defaults = {"invalid_action": False, **blanks, **(defaults or {})}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, self._defaults | info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated, truncated, self._defaults | info

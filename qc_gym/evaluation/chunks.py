@@ -5,6 +5,7 @@ the last bit, however many workers played them and however often the run was int
 """
 
 import itertools
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret
 from qc_gym.evaluation.own_rules import FLAGS, MEASURES, OwnRules
+from qc_gym.evaluation.patients import Groups, band_moments, by_group
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.problems.registry import AnyProblem, problem_of
@@ -75,24 +77,89 @@ class Case(NamedTuple):
     """What policies are shown in its place."""
 
 
+class Wanted(NamedTuple):
+    """What a run needs of its chunks, beyond their moments."""
+
+    paired: int = 0
+    """How many of an instance's episodes have their values saved, for `join`."""
+    episodes: bool = False
+
+
+def paired_episodes(instances: int) -> int:
+    """All, up to a limit on the folder's size. So many give a difference's variance closely."""
+    return max(2**21 // instances, 256)
+
+
+class Played(NamedTuple):
+    """What a chunk gave."""
+
+    moments: Moments
+    further: dict[str, Moments]
+    """Of the groups' "members", and of transplants by band."""
+    values: bytes = b""
+    """Each policy's value in each episode, compressed."""
+    matched: NDArray[np.int64] | None = None
+    """How often each player matched each node."""
+    episodes: dict[str, NDArray[np.float64]] | None = None
+    """By series, a row for each player."""
+
+
+def groups_of(players: Sequence[Player]) -> Groups:
+    groups: dict[str, list[int]] = {}
+    for at, player in enumerate(players):
+        groups.setdefault(player.column, []).append(at)
+    return groups
+
+
 def play_chunk(
-    players: Sequence[Player], case: Case, seed: int, episodes: range, own: OwnRules | None = None
-) -> Moments:
+    players: Sequence[Player],
+    case: Case,
+    seed: int,
+    episodes: range,
+    own: OwnRules | None,
+    wanted: Wanted,
+) -> Played:
     instance, believed = case
-    problem = problem_of(instance)
-    layout = Layout(len(players), problem, own is not None)
+    problem, groups = problem_of(instance), groups_of(players)
+    layout = Layout(len(groups), problem, own is not None)
+    bands, matched = problem.bands(instance), None
+    if (bands or wanted.episodes) and not (own and own.draws):
+        matched = np.zeros((len(players), len(episodes), instance.num_nodes), np.int8)
+    lineup = list(zip(players, [None] * len(players) if matched is None else matched, strict=True))
     if own:
-        outcomes = [own.outcomes(player, instance, seed, episodes) for player in players]
-        clairvoyant, *counts = _as_played(np.array(outcomes), layout)
+        outcomes = np.array(
+            [own.outcomes(each, instance, seed, episodes, rows) for each, rows in lineup]
+        )
+        clairvoyant, *counts = _as_played(outcomes, layout)
     else:
         exists = None if believed is None else problem.scenarios(instance, seed, episodes)
         shown = believed or instance
-        outcomes = [player.outcomes(shown, seed, episodes, exists=exists) for player in players]
+        outcomes = np.array(
+            [each.outcomes(shown, seed, episodes, None, exists, rows) for each, rows in lineup]
+        ).reshape(len(players), len(problem.rules.series), len(episodes))
         clairvoyant, *counts = problem.bounds(instance, seed, episodes)
-    values = [clairvoyant, *(each[0] for each in outcomes)]
+    outcomes = outcomes[:, : 1 + len(layout.measures)]
+    means = by_group(outcomes, groups)
+    values = [clairvoyant, *means[:, 0]]
     differences = [values[first] - values[second] for first, second in layout.pairs]
-    measures = [each[row] for row in range(1, 1 + len(layout.measures)) for each in outcomes]
-    return Moments.of(np.array([*values, *differences, *measures, *counts]))
+    measures = [each[row] for row in range(1, 1 + len(layout.measures)) for each in means]
+    played = Played(Moments.of(np.array([*values, *differences, *measures, *counts])), {})
+
+    if len(groups) < len(players):
+        played.further["members"] = Moments.of(outcomes.reshape(-1, len(episodes)))
+    if episodes.start < wanted.paired:
+        played = played._replace(values=zlib.compress(means[:, 0].astype("<f8").tobytes(), 1))
+    if matched is not None and matched.min(initial=0) == 0:
+        played.further.update(band_moments(bands, matched, groups))
+        played = played._replace(
+            matched=matched.sum(axis=1, dtype=np.int64) if wanted.episodes else None
+        )
+    if wanted.episodes:
+        rows = dict(zip(("value", *layout.measures), outcomes.transpose(1, 0, 2), strict=True))
+        for key, shared in zip(("bound", *layout.counts), (clairvoyant, *counts), strict=True):
+            rows[key] = np.tile(shared, (len(players), 1))
+        played = played._replace(episodes=rows)
+    return played
 
 
 def _as_played(outcomes: NDArray[np.float64], layout: Layout) -> list[Any]:
@@ -116,8 +183,11 @@ class Run(NamedTuple):
     players: list[Player]
     cases: list[Case]
     secret: Secret
-    own: OwnRules | None = None
+    own: OwnRules | None
+    wanted: Wanted
 
-    def play(self, chunk: Chunk) -> Moments:
+    def play(self, chunk: Chunk) -> Played:
         case = self.cases[chunk.instance]
-        return play_chunk(self.players, case, self.secret.seed, chunk.episodes, self.own)
+        return play_chunk(
+            self.players, case, self.secret.seed, chunk.episodes, self.own, self.wanted
+        )

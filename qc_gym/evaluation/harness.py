@@ -3,7 +3,7 @@
 import contextlib
 import os
 import platform
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from importlib import metadata
 from itertools import zip_longest
 from pathlib import Path
@@ -11,20 +11,33 @@ from typing import TYPE_CHECKING, Any
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
-from qc_gym.errors import InputError, note, whole_number
+from qc_gym.errors import InputError, counted, note, whole_number
 from qc_gym.evaluation.beliefs import Believed, belief_name, believed_instances
 from qc_gym.evaluation.bounds import episodes_for
-from qc_gym.evaluation.chunks import Case, Chunk, Layout, Run, plan
+from qc_gym.evaluation.chunks import (
+    Case,
+    Chunk,
+    Layout,
+    Played,
+    Run,
+    Wanted,
+    groups_of,
+    paired_episodes,
+    plan,
+)
 from qc_gym.evaluation.document import Findings, describe, describe_own
+from qc_gym.evaluation.frames import needing
+from qc_gym.evaluation.groups import with_aggregates
 from qc_gym.evaluation.instances import Instances, find_instances
 from qc_gym.evaluation.journal import OPTIONAL, Journal, fingerprint, rules_fingerprint
-from qc_gym.evaluation.player import Player
+from qc_gym.evaluation.keeper import Keeper
+from qc_gym.evaluation.lineup import line_up
 from qc_gym.evaluation.recording import record_replay
-from qc_gym.evaluation.registry import NetworkLike, Policies, listed, refuse_unused
+from qc_gym.evaluation.registry import NetworkLike, Policies, listed
 from qc_gym.evaluation.result import FORMAT, Result
 from qc_gym.evaluation.runners import available_cores, connected, run_chunks
 from qc_gym.evaluation.statistics import Moments
-from qc_gym.problems.registry import AnyProblem, problem_of
+from qc_gym.problems.registry import problem_of
 from qc_gym.reports.terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -49,6 +62,7 @@ def evaluate(
     instances: int | None = None,
     auto_pendant: bool | None = None,
     believed: Believed | None = None,
+    keep_episodes: bool = False,
 ) -> Result:
     """Estimate each policy's value against the clairvoyant bound, on common scenarios.
 
@@ -57,8 +71,9 @@ def evaluate(
             name; or a generator, a function of a seed or an environment's id to draw from. An
             environment with wrappers, or with rules of your own, is played through its own `reset`
             and `step`, and a policy's value is its mean return.
-        policies: policies or their names, or a mapping to them from the names to show. By
-            default, the paper's eight and those that suit the instances; on pools, their six.
+        policies: policies or their names, or a mapping to them from the names to show. A list
+            under one name is a group: one method, trained several times. By default, the paper's
+            eight and those that suit the instances; on pools, their six.
         episodes: for each instance; 1,000 by default.
         seed: with the instance and the episode's number, it alone decides each scenario.
         workers: all cores by default. The result does not depend on it.
@@ -75,6 +90,8 @@ def evaluate(
             default it is off, unless `instance` is an environment that has it on.
         believed: the probabilities that policies are shown: one number, "noise=0.2", or a function
             of the true instance. Scenarios and bounds stay the true instance's.
+        keep_episodes: keep every episode and who was matched, for `Result.to_frame`: as Parquet in
+            `out`, or else in memory.
 
     Returns:
         The estimates, with their 95% intervals. Print it for the table.
@@ -89,6 +106,8 @@ def evaluate(
         True
     """
     seed = whole_number("seed", seed, 0)
+    if keep_episodes:
+        needing("pyarrow", "keep_episodes")
     samples, suite_name, usual, own = find_instances(instance, instances, seed)
     graphs, problem = samples[:1] if own and own.draws else samples, problem_of(*samples)
     auto_pendant = usual if auto_pendant is None else bool(auto_pendant)
@@ -103,47 +122,61 @@ def evaluate(
     workers = available_cores() if workers is None else whole_number("workers", workers, 1, 4096)
     policies = default_policies(samples, suite_name) if policies is None else policies
     secret = Secret(seed, episodes, frozenset(each.scenario_salt for each in graphs))
-    findings = [Findings(each) for each in graphs]
+    findings, folder = [Findings(each) for each in graphs], None if out is None else Path(out)
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(kept(secret))  # from before any policy's code is run
-        players = _players(policies, listed(network), auto_pendant, problem)
+        players = line_up(policies, listed(network), auto_pendant, problem)
         shown = () if believed is None else believed_instances(believed, graphs, seed)
-        run = Run(players, [Case(*each) for each in zip_longest(graphs, shown)], secret, own)
+        wanted = Wanted(0 if out is None else paired_episodes(len(graphs)), bool(keep_episodes))
+        run = Run(
+            players, [Case(*each) for each in zip_longest(graphs, shown)], secret, own, wanted
+        )
         # A policy that is optimal for other rules or other probabilities does not give OPT.
-        exact = None if own or shown else next((each for each in players if each.optimum), None)
+        solvers = (each for each in players if each.optimum and not each.group)
+        exact = None if own or shown else next(solvers, None)
         client = stack.enter_context(connected(client))
         journal = None
-        if out is not None:
+        if folder is not None:
             journal = stack.enter_context(
-                contextlib.closing(Journal(Path(out), _request(run, auto_pendant)))
+                contextlib.closing(Journal(folder, _request(run, auto_pendant)))
             )
+        keeper = None
+        if keep_episodes:
+            keeper = Keeper(run, folder, journal.append if journal else lambda played: None)
+            stack.callback(keeper.flush)
         for each in graphs:
             refuse_peeking("qc_gym.evaluate", each, seed, 0, but=secret)
         if own:
             own.check(players, graphs[0], seed)
         advance = stack.enter_context(progress_bar(episodes * len(graphs), progress))
-        played = _play(run, workers, client, journal)
-        for chunk, moments in stack.enter_context(contextlib.closing(played)):
+        chunks = _play(run, workers, client, journal, keeper)
+        for chunk, played in stack.enter_context(contextlib.closing(chunks)):
             found = findings[chunk.instance]
-            found.add(moments, episodes)
-            advance(moments.size)
+            found.add(played, episodes)
+            advance(len(chunk.episodes))
             if exact and exact.optimum and chunk.episodes.stop == episodes:
                 found.optimum = float(exact.optimum(found.instance))
+        stored = [keeper.finish([each.matched for each in findings])] if keeper else []
         replay = None if out is None else record_replay(run)
 
-    document = {"format": FORMAT, "seed": seed, "episodes": episodes, "suite": suite_name}
-    names = [player.name for player in players]
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "seed": seed,
+        "episodes": episodes,
+        "suite": suite_name,
+    }
     if own:
-        document |= describe_own(findings, names, own, samples, seed)
+        document |= describe_own(findings, players, own, samples, seed)
     else:
         further = problem.further_bounds(graphs, seed, episodes, workers)
         for found, bounds in zip(findings, further, strict=True):
             found.further_bounds = bounds
-        document |= describe(findings, names, exact.name if exact else None)
+        document |= describe(findings, players, exact.name if exact else None)
     if believed is not None:
         document["believed"] = belief_name(believed)
-    result = Result(document | {"auto_pendant": auto_pendant, "versions": _versions()}, replay)
+    document |= {"auto_pendant": auto_pendant, "versions": _versions()}
+    result = Result(with_aggregates(document), replay, stored, folder)
     if out is not None:
         result.save(out)
     return result
@@ -154,34 +187,6 @@ def default_policies(instances: Sequence[AnyInstance], suite_name: str | None) -
     if not (names := problem.default_policies(instances)):
         raise InputError(f"name the policies to evaluate: {problem.title} have no usual ones")
     return list(dict.fromkeys(names + ["optimal"] * (suite_name == "sparse")))
-
-
-def _players(
-    policies: Any, networks: list[Any], auto_pendant: bool, problem: AnyProblem
-) -> list[Player]:
-    players = _named_players(policies, networks, problem)
-    refuse_unused(networks, [player.policy for player in players])
-    for player in players:
-        player.auto_pendant = auto_pendant
-    return players
-
-
-def _named_players(policies: Any, networks: list[Any], problem: AnyProblem) -> list[Player]:
-    if isinstance(policies, Mapping):
-        return [Player(policy, str(name), networks, problem) for name, policy in policies.items()]
-    players: dict[str, Player] = {}
-    for policy in policies if isinstance(policies, list | tuple | Iterator) else [policies]:
-        player = Player(policy, None, networks, problem)
-        if isinstance(policy, str) and isinstance(
-            getattr(players.get(player.name), "given", 0), str
-        ):
-            continue  # the same name twice
-        name, copies = player.name, 1
-        while player.name in players:
-            copies += 1
-            player.name = f"{name} ({copies})"
-        players[player.name] = player
-    return list(players.values())
 
 
 def _episodes(instances: list[AnyInstance], episodes: int | None, precision: float | None) -> int:
@@ -195,28 +200,44 @@ def _episodes(instances: list[AnyInstance], episodes: int | None, precision: flo
 
 
 def _play(
-    run: Run, workers: int, client: Any, journal: Journal | None
-) -> Generator[tuple[Chunk, Moments], None, None]:
-    """Every chunk with its moments, in order: first those that were saved, then the rest."""
+    run: Run, workers: int, client: Any, journal: Journal | None, keeper: Keeper | None
+) -> Generator[tuple[Chunk, Played], None, None]:
+    """Every chunk with what it gave, in order: first those that were saved, then the rest."""
     instances, episodes = [case.instance for case in run.cases], run.secret.episodes
     chunks: Iterator[Chunk] = plan(instances, episodes)
     to_play = plan(instances, episodes)
     done = 0
-    layout = Layout(len(run.players), problem_of(*instances), run.own is not None)
-    saved = map(layout.widened, journal.saved() if journal else ())
-    for moments, chunk, _ in zip(saved, chunks, to_play, strict=False):
-        if done == 0:
-            _check_repeatable(moments, run.play(chunk))
-        done += moments.size
-        yield chunk, moments
+    saved = _saved(run, journal, keeper) if journal else iter(())
+    for played, chunk, _ in zip(saved, chunks, to_play, strict=False):
+        done += len(chunk.episodes)
+        yield chunk, played
     if done:
         note(f"going on from the {done:,} episodes already saved")
     results = run_chunks(run, to_play, workers, client)
     with contextlib.closing(results):
-        for moments, chunk in zip(results, chunks, strict=True):
-            if journal:
-                journal.append(moments)
-            yield chunk, moments
+        for played, chunk in zip(results, chunks, strict=True):
+            if keeper:
+                keeper.add(chunk, played)
+            elif journal:
+                journal.append(played)
+            yield chunk, played
+
+
+def _saved(run: Run, journal: Journal, keeper: Keeper | None) -> Iterator[Played]:
+    """The chunks that need not be played again."""
+    instance = run.cases[0].instance
+    layout = Layout(len(groups_of(run.players)), problem_of(instance), run.own is not None)
+    if (first := journal.first()) is not None:
+        again = run.play(next(plan([instance], run.secret.episodes)))
+        _check_repeatable(layout.widened(first.moments), again.moments)
+        if again.further.keys() - first.further.keys() and not keeper:
+            note("the saved episodes were not counted by cPRA and blood type, so the result is not")
+    held = None
+    if keeper:
+        held = keeper.go_on(count := journal.count())
+        if held < count:
+            note(f"{counted(count - held, 'saved chunk')} kept no episodes: playing from there")
+    return (each._replace(moments=layout.widened(each.moments)) for each in journal.saved(held))
 
 
 def _check_repeatable(saved: Moments, again: Moments) -> None:
@@ -236,6 +257,7 @@ def _request(run: Run, auto_pendant: bool) -> dict[str, Any]:
         "rules": run.own and rules_fingerprint(run.own.env),
         "instances": [case.instance.digest for case in run.cases],
         "believed": [case.believed.digest for case in run.cases if case.believed],
+        "groups": any(each.group for each in run.players) and groups_of(run.players),
         "policies": [[player.name, fingerprint(player)] for player in run.players],
     }
     return {key: part for key, part in request.items() if part or key not in OPTIONAL}

@@ -5,7 +5,7 @@ import inspect
 import itertools
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
@@ -46,7 +46,7 @@ class Found(NamedTuple):
 def find_instances(given: Any, count: int | None, seed: int) -> Found:
     """`count` is how many to draw, where they are drawn."""
     is_name = isinstance(given, str) and not os.path.exists(given)
-    if is_name and (_ID.match(given) or names_code(given.split(" ")[0])):
+    if names_environment(given):
         given = make_env(*parse_env(given))
     if isinstance(given, gym.Env):
         return _of_environment(given, count, seed)
@@ -68,6 +68,11 @@ def find_instances(given: Any, count: int | None, seed: int) -> Found:
     if not instances:
         raise InputError("there is no instance to evaluate")
     return Found(instances)
+
+
+def names_environment(given: Any) -> bool:
+    is_name = isinstance(given, str) and not os.path.exists(given)
+    return is_name and bool(_ID.match(given) or names_code(given.split(" ")[0]))
 
 
 def _of_environment(env: Any, count: int | None, seed: int) -> Found:
@@ -142,7 +147,15 @@ def _drawn(
     return drawn[:1] if distinct == 1 else drawn
 
 
-def parse_env(text: str) -> tuple[str, dict[str, Any]]:
+def parse_value(text: str) -> Any:
+    """A number, a tuple, True, False or None, if the text is one."""
+    try:
+        return ast.literal_eval(text.capitalize())  # so that true is True
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return text
+
+
+def parse_env(text: str, more: Mapping[str, Any] = {}) -> tuple[str, dict[str, Any]]:
     """What `make_env` takes, from such as "Kidney-v0 pairs=200", "my:Id-v0" or "my.py:function".
 
     The function makes an environment, or draws an instance from a seed.
@@ -153,10 +166,10 @@ def parse_env(text: str) -> tuple[str, dict[str, Any]]:
         key, equals, value = word.partition("=")
         if not equals:
             raise InputError(f'environment "{text}": "{word}" is not of the form option=value')
-        try:
-            options[key] = ast.literal_eval(value.capitalize())  # so that true is True
-        except (ValueError, SyntaxError):
-            options[key] = value
+        options[key] = parse_value(value)
+    for key in options.keys() & more.keys():
+        raise InputError(f'environment "{text}": {key} is swept, so it cannot also have one value')
+    options |= more
     if names_code(name) and not _ID.match(name):
         named = load_named(name)
         if _made(name, named, options) is not None:

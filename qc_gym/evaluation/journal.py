@@ -1,11 +1,14 @@
 """A run's folder: what was asked for, then each chunk as it finishes, so that a run can go on."""
 
+import base64
 import contextlib
 import hashlib
 import inspect
+import itertools
 import json
 import os
 import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,16 +17,18 @@ import numpy as np
 
 from qc_gym.envs.layers import only_checks, wrappers_of
 from qc_gym.errors import InputError
+from qc_gym.evaluation.chunks import Played, paired_episodes
 from qc_gym.evaluation.own_rules import differences
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.plugins import is_ours
 from qc_gym.evaluation.sight import Tap
 from qc_gym.evaluation.statistics import Moments
 from qc_gym.formats.atomic import write_whole
+from qc_gym.problems.protocol import Document, Floats
 
 FORMAT = 1
 """To be raised if the series, the chunks or any registered policy's queries change."""
-OPTIONAL = {"auto_pendant", "believed", "rules"}
+OPTIONAL = {"groups", "auto_pendant", "believed", "rules"}
 
 
 def fingerprint(player: Player) -> str:
@@ -161,32 +166,24 @@ class Journal:
                 f" {manifest.name}). Repeat that command to go on with it, or choose another folder"
             )
 
-    def saved(self) -> Iterator[Moments]:
+    def first(self) -> Played | None:
+        return next((played for played, _ in _read(self._file)), None)
+
+    def count(self) -> int:
+        """How many chunks are saved."""
+        return sum(1 for _ in _read(self._file))
+
+    def saved(self, most: int | None = None) -> Iterator[Played]:
         """The chunks finished so far. From a torn or damaged line on, they are played again."""
-        self._file.seek(0)
         self._count = good = 0
-        for line in self._file:
-            try:
-                size, total, squares = json.loads(line)["moments"]
-                moments = Moments(size, np.array(total), np.array(squares))
-            except (ValueError, KeyError, TypeError):
-                break
-            if line != self._line(moments):
-                break
-            self._count, good = self._count + 1, good + len(line)
-            yield moments
+        for played, length in itertools.islice(_read(self._file), most):
+            self._count, good = self._count + 1, good + length
+            yield played
         self._file.truncate(good)
 
-    def _line(self, moments: Moments) -> bytes:
-        content = [moments.size, moments.total.tolist(), moments.squares.tolist()]
-        check = hashlib.sha256(repr((self._count, content)).encode()).hexdigest()[:8]
-        return (
-            json.dumps({"chunk": self._count, "moments": content, "check": check}).encode() + b"\n"
-        )
-
-    def append(self, moments: Moments) -> None:
+    def append(self, played: Played) -> None:
         try:
-            self._file.write(self._line(moments))
+            self._file.write(_line(self._count, played))
             self._file.flush()
         except OSError as error:
             raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
@@ -194,3 +191,76 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
+
+
+def _line(number: int, played: Played) -> bytes:
+    def listed(moments: Moments) -> list[Any]:
+        return [moments.size, moments.total.tolist(), moments.squares.tolist()]
+
+    more = {
+        "further": {key: listed(each) for key, each in played.further.items()},
+        "values": base64.b64encode(played.values).decode(),
+        "matched": played.matched is not None and played.matched.tolist(),
+    }
+    content = {"chunk": number, "moments": listed(played.moments)}
+    content |= {key: part for key, part in more.items() if part}
+    check = hashlib.sha256(repr(tuple(content.values())).encode()).hexdigest()[:8]
+    return json.dumps(content | {"check": check}).encode() + b"\n"
+
+
+def _read(file: BinaryIO) -> Iterator[tuple[Played, int]]:
+    """Each chunk with the length of its line, up to the first that is not as it was written."""
+
+    def moments(size: int, total: Any, squares: Any) -> Moments:
+        return Moments(size, np.array(total), np.array(squares))
+
+    file.seek(0)
+    for number, line in enumerate(file):
+        try:
+            stored = json.loads(line)
+            played = Played(
+                moments(*stored["moments"]),
+                {key: moments(*each) for key, each in stored.get("further", {}).items()},
+                base64.b64decode(stored.get("values", "")),
+                np.array(stored["matched"], np.int64) if "matched" in stored else None,
+            )
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
+            return
+        if line != _line(number, played):
+            return
+        yield played, len(line)
+
+
+def saved_request(folder: Path | None, document: Document) -> Document | None:
+    """The folder's `run.json`, if it is that of this result."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        request = json.loads(Path(folder, "run.json").read_bytes())  # type: ignore[arg-type]
+        digests = zip(request["instances"], document["instances"], strict=True)
+        if (
+            all(request[key] == document[key] for key in ("seed", "episodes"))
+            and all(each["sha256"] in (digest, None) for digest, each in digests)
+            and _columns(request) == list(document["summary"])
+        ):
+            return request
+    return None
+
+
+def _columns(request: Document) -> list[str]:
+    return list(request.get("groups") or (name for name, _ in request["policies"]))
+
+
+def saved_values(folder: Path, request: Document) -> Iterator[Floats | None]:
+    """For each instance, a row of each policy's values in its first episodes; None if any lack."""
+    episodes, columns = request["episodes"], len(_columns(request))
+    needed = min(episodes, paired_episodes(len(request["instances"])))
+    parts: list[Floats] = []
+    done = held = 0
+    with contextlib.suppress(OSError), (folder / "chunks.jsonl").open("rb") as file:
+        for played, _ in _read(file):
+            if played.values and held == done:
+                held += played.moments.size
+                values = np.frombuffer(zlib.decompress(played.values), "<f8")
+                parts.append(values.reshape(columns, played.moments.size))
+            if (done := done + played.moments.size) == episodes:
+                yield np.hstack(parts) if held >= needed else None
+                parts, done, held = [], 0, 0

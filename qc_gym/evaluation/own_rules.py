@@ -14,7 +14,7 @@ from qc_gym.envs.layers import only_checks, patched, wrappers_of
 from qc_gym.envs.simulation import Staged
 from qc_gym.errors import InputError, note
 from qc_gym.evaluation.following import EnvironmentPolicy
-from qc_gym.evaluation.player import Outcomes, Player
+from qc_gym.evaluation.player import Matched, Outcomes, Player
 from qc_gym.evaluation.randomness import own_generators, reseed, seed_globals, seeded_globals
 from qc_gym.evaluation.sight import Tap
 from qc_gym.problems.registry import problem_named, problem_of
@@ -63,9 +63,17 @@ class OwnRules:
         return 2**30 + int(root_key("episode seed", seed, salt)) % 2**31
 
     def outcomes(
-        self, player: Player, instance: AnyInstance, seed: int, numbers: range
+        self,
+        player: Player,
+        instance: AnyInstance,
+        seed: int,
+        numbers: range,
+        matched: Matched = None,
     ) -> Outcomes:
-        """The return, the problem's other series, then `MEASURES` and `FLAGS`."""
+        """The return, the problem's other series, then `MEASURES` and `FLAGS`.
+
+        An episode's row of `matched` is −1 unless it was one of ours, on the instance's own nodes.
+        """
         first, rows = self.first_seed(instance, seed), []
         key = root_key("episode's generators", seed, first)
         layers = [*wrappers_of(self.env), self._base]
@@ -87,9 +95,23 @@ class OwnRules:
                     follower.numbered = seed, number
                     self._staged = None if self.draws else Staged(instance, seed, number)
                     rows.append(self._episode(act, first + number))
+                    if matched is not None:
+                        matched[number - numbers.start] = self._matched(instance)
         finally:
             del self._base.cue
         return np.array(rows, np.float64).T
+
+    def _matched(self, instance: AnyInstance) -> Any:
+        base = self._base
+        if not self._ends_our_only or base.instance.labels != instance.labels:
+            return -1
+        return base.simulator.episodes.matched(base.instance, base.residual)
+
+    def name_of(self, instance: AnyInstance) -> str:
+        """What results call one of the instances that are played."""
+        if not self.draws:
+            return instance.name
+        return self._base.spec.name if self._base.spec else type(self._base).__name__
 
     def _actor(self, player: Player) -> tuple[EnvironmentPolicy, Callable[[Any], Any]]:
         base, space = self._base, self.env.action_space
@@ -132,6 +154,7 @@ class OwnRules:
             raise InputError(
                 f"the environment's rewards add up to {total} after reset(seed={seed})"
             )
+        self._ends_our_only = not self._closed
         if base.simulator.batch.clock["steps"][0] or not self._closed:
             self._close()
         value, *others, best, unproven, replaced = map(sum, zip(*self._closed, strict=True))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from qc_gym.engine.episode import Episode, Episodes, IllegalQuery, as_action
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rollout import CompiledPolicy, Rollouts, policy_stream
+from qc_gym.engine.rows import view
 from qc_gym.engine.stream import Key, subkey
 from qc_gym.errors import InputError, PolicyError
 from qc_gym.evaluation.plugins import is_built_in
@@ -27,6 +28,9 @@ Outcomes = NDArray[np.float64]
 
 Scenarios = NDArray[np.bool_] | None
 """Which edges exist, a row an episode, where the instance played is not the true one."""
+
+Matched = NDArray[np.int8] | None
+"""To be filled with whether each node was matched, a row an episode."""
 
 NewEpisodes = Callable[[int, int | None], Episodes]
 """From how many, and the capacity that the policy needs."""
@@ -60,6 +64,7 @@ class Player:
         self.compiled = isinstance(self.policy, CompiledPolicy)
         self.given, self.registered_as = policy, registration(policy, problem)
         self.neighbours = neighbour_files() if isinstance(policy, str) and ".py:" in policy else []
+        self.group: str | None = None
         self.auto_pendant = False
         """Whether its episodes' pendant edges are queried for it."""
         self.instance: AnyInstance | None = None
@@ -83,6 +88,11 @@ class Player:
         if self.inner:
             return dataclasses.replace(wrapper, policy=self.inner.portable)
         return self.registered_as or self.policy
+
+    @property
+    def column(self) -> str:
+        """The name that its results go under."""
+        return self.group or self.name
 
     @property
     def prepares(self) -> bool:
@@ -207,18 +217,21 @@ class Player:
         numbers: range,
         new: NewEpisodes | None = None,
         exists: Scenarios = None,
+        matched: Matched = None,
     ) -> Outcomes:
         """Play these episodes by the fastest way that the policy allows."""
-        if self.compiled:
+        if self.compiled and (matched is None or self.problem.rules.is_matched):
             policy = self.problem.after_pendants(self.policy) if self.auto_pendant else self.policy
             with self.blame(instance, lambda: f"episodes {numbers[0]} to {numbers[-1]}"):
-                return Rollouts(policy, instance, seed).play(numbers, exists=exists)
+                return Rollouts(policy, instance, seed).play(
+                    numbers, exists=exists, matched=matched
+                )
         self.prepare(instance, seed)
         play = self._play_in_step if self._act_batch else self._play_in_turn
         while True:
             seedable = len(torch_generators())
             with seeded_globals(_globals_key(seed, instance, numbers.start)):
-                outcomes = play(instance, seed, numbers, new, exists)
+                outcomes = play(instance, seed, numbers, new, exists, matched)
             # A policy that loaded PyTorch only as it played has drawn from it unseeded.
             if len(torch_generators()) == seedable:
                 return outcomes
@@ -230,12 +243,15 @@ class Player:
         numbers: range,
         new: NewEpisodes | None,
         exists: Scenarios,
+        matched: Matched,
     ) -> Outcomes:
         episode = self.new_episode(instance, seed, new)
         tallies = np.zeros(len(numbers), episode.residual.tally.dtype)
         for at, number in enumerate(numbers):
             self.play(episode, seed, number, None if exists is None else exists[at])
             tallies[at] = episode.residual.tally[0]
+            if matched is not None:
+                matched[at] = episode.matched()
         return self.problem.rules.outcomes(tallies)
 
     def _play_in_step(
@@ -245,6 +261,7 @@ class Player:
         numbers: range,
         new: NewEpisodes | None,
         exists: Scenarios,
+        matched: Matched,
     ) -> Outcomes:
         episodes = self._episodes(instance, seed, len(numbers), new)
         episodes.reset(seed, numbers.start, exists)
@@ -259,6 +276,9 @@ class Player:
                     raise PolicyError(
                         f"{self.name} on {instance.name}, {moment}: {error}"
                     ) from None
+        if matched is not None:
+            for row in range(len(numbers)):
+                matched[row] = episodes.matched(instance, view(episodes.residuals, row))
         return self.problem.rules.outcomes(episodes.tally)
 
     @contextlib.contextmanager

@@ -34,7 +34,9 @@ class Model(Protocol):
 
 PolicyLike = str | os.PathLike[str] | Callable[..., Any] | CompiledPolicy | BatchPolicy | Model
 """A name or a checkpoint's path, a policy, or a class that makes one."""
-Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]
+Named = Mapping[str, PolicyLike | Sequence[PolicyLike]]
+"""From the names to show. A list is a group: one method, trained several times."""
+Policies = PolicyLike | Named | Iterable[PolicyLike | Named]
 NetworkLike = str | Callable[..., Any]
 """A network of the user's own, its class, or "file.py:Net"."""
 

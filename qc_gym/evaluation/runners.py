@@ -15,11 +15,10 @@ from concurrent import futures
 from typing import Any
 
 from qc_gym.errors import InputError, PolicyError, note
-from qc_gym.evaluation.chunks import Chunk, Run
+from qc_gym.evaluation.chunks import Chunk, Played, Run
 from qc_gym.evaluation.player import Player
 from qc_gym.evaluation.randomness import own_generators
 from qc_gym.evaluation.shipment import CannotTravel, Shipment
-from qc_gym.evaluation.statistics import Moments
 
 CONNECT_SECONDS = 5
 
@@ -33,8 +32,8 @@ def available_cores() -> int:
 
 def run_chunks(
     run: Run, chunks: Iterator[Chunk], workers: int, client: Any
-) -> Generator[Moments, None, None]:
-    """Each chunk's moments, in order."""
+) -> Generator[Played, None, None]:
+    """What each chunk gave, in order."""
     players, here = run.players, run.play
     if client is not None:
         _note_own_generators(players)
@@ -51,9 +50,9 @@ def run_chunks(
         chunks, sent = itertools.tee(itertools.chain([second], chunks))
         _note_own_generators(players)
         try:
-            for moments in _in_processes(Shipment(run), sent, workers):
+            for played in _in_processes(Shipment(run), sent, workers):
                 next(chunks)
-                yield moments
+                yield played
         except CannotTravel as error:
             note(f"{error}. Playing in this process alone")
         del sent  # or it would hold on to every chunk that is still to come
@@ -71,7 +70,7 @@ def _note_own_generators(players: Sequence[Player]) -> None:
 
 def _in_order(
     submit: Callable[[Chunk], Any], chunks: Iterator[Chunk], workers: Callable[[], int]
-) -> Iterator[Moments]:
+) -> Iterator[Played]:
     """Keep a few chunks a worker under way, so that memory does not grow with the run."""
     waiting: collections.deque[Any] = collections.deque()
     try:
@@ -110,7 +109,7 @@ def wait_for_parent(parent: int) -> None:
             time.sleep(0.5)
 
 
-def _in_processes(shipment: Shipment, chunks: Iterator[Chunk], workers: int) -> Iterator[Moments]:
+def _in_processes(shipment: Shipment, chunks: Iterator[Chunk], workers: int) -> Iterator[Played]:
     # Unlike multiprocessing's, its workers need no `if __name__ == "__main__"` in users' scripts.
     import loky
 
@@ -142,7 +141,7 @@ def _starting() -> Iterator[None]:
         raise CannotTravel(f"worker processes cannot be started here: {error}") from error
 
 
-def _on_cluster(client: Any, shipment: Shipment, chunks: Iterator[Chunk]) -> Iterator[Moments]:
+def _on_cluster(client: Any, shipment: Shipment, chunks: Iterator[Chunk]) -> Iterator[Played]:
     def submit(chunk: Chunk) -> Any:
         return client.submit(shipment.task(chunk), key=f"qc-gym-{uuid.uuid4().hex}")
 

@@ -12,9 +12,8 @@ import cloudpickle
 
 from qc_gym.engine.secrecy import kept
 from qc_gym.errors import InputError, PolicyError
-from qc_gym.evaluation.chunks import Chunk, Run, play_chunk
+from qc_gym.evaluation.chunks import Chunk, Played, Run, Wanted, play_chunk
 from qc_gym.evaluation.player import Player
-from qc_gym.evaluation.statistics import Moments
 from qc_gym.evaluation.user_code import describe_error
 from qc_gym.problems.registry import problem_named
 
@@ -38,13 +37,15 @@ class Shipment:
             run.cases[0].instance.problem,
             any(each.auto_pendant for each in run.players),
             [name for name, _ in parts],
+            [each.group for each in run.players],
+            run.wanted,
             _packed(parts),
         )
         self._case = functools.lru_cache(1)(
             lambda at: _packed([(run.cases[at].instance.name, run.cases[at])])
         )
 
-    def task(self, chunk: Chunk) -> "functools.partial[Moments]":
+    def task(self, chunk: Chunk) -> "functools.partial[Played]":
         return functools.partial(_play, *self._run, self._case(chunk.instance), chunk.episodes)
 
 
@@ -54,22 +55,24 @@ def _play(
     problem: str,
     auto_pendant: bool,
     names: list[str],
+    groups: list[str | None],
+    wanted: Wanted,
     parts: bytes,
     case: bytes,
     episodes: range,
-) -> Moments:
+) -> Played:
     hidden = pickle.loads(secret)
     with kept(hidden):
         if getattr(_worker, "run", None) != run:
             _worker.run, _worker.players, _worker.packed = None, [], None
             *policies, _worker.own = _unpacked(parts, names)
-            for name, policy in zip(names, policies, strict=False):
+            for name, policy, group in zip(names, policies, groups, strict=False):
                 _worker.players.append(Player(policy, name, (), problem_named(problem)))
-                _worker.players[-1].auto_pendant = auto_pendant
+                _worker.players[-1].auto_pendant, _worker.players[-1].group = auto_pendant, group
             _worker.run = run
         if _worker.packed != case:
             (_worker.case,), _worker.packed = _unpacked(case, ["an instance"]), case
-        return play_chunk(_worker.players, _worker.case, hidden.seed, episodes, _worker.own)
+        return play_chunk(_worker.players, _worker.case, hidden.seed, episodes, _worker.own, wanted)
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -20,6 +20,8 @@ from qc_gym.problems.log_names import Replay
 Floats = NDArray[np.float64]
 Actions = NDArray[np.int64]
 Document = dict[str, Any]
+Bands = dict[str, dict[str, NDArray[np.bool_]]]
+"""For each trait of patients, such as "cpra", and each band of it: which nodes are in the band."""
 Own = TypeVar("Own", bound=AnyInstance)
 
 
@@ -212,6 +214,14 @@ class Problem(Generic[Own]):
         """Those of the rules' series, after the value, that mean something on all of them."""
         return self.rules.series[1:]
 
+    def people(self, instance: Own) -> dict[str, Any]:
+        """What is known of the nodes, by column: an array of numbers, or a list of texts."""
+        return {}
+
+    def bands(self, instance: Own) -> Bands:
+        """By which every run counts transplants. A trait's bands are the same for all instances."""
+        return {}
+
     def record(self, instance: Own) -> Document | None:
         """What a report's replay needs beyond labels, ends and probabilities, or None for none."""
         return None
@@ -225,6 +235,10 @@ class Problem(Generic[Own]):
 
     def default_policies(self, instances: Sequence[Own]) -> list[str]:
         return []
+
+    def policies_to_beat(self, result: Document) -> Sequence[str]:
+        """Stronger policies than the usual ones, which are named under the usual table."""
+        return ()
 
     def best_heuristic(self, instance: Own) -> str:
         """By its value on the suites. It needs nothing installed or trained."""

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -11,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qc_gym.errors import printable
+from qc_gym.reports.scores import Scores
 from qc_gym.reports.tables import Estimate, Summary
 
-_INK, _BLUE, _ORANGE, _GREY = "#1c2630", "#0072b2", "#d55e00", "#5b6875"
+INK, _BLUE, _ORANGE, _GREY = "#1c2630", "#0072b2", "#d55e00", "#5b6875"
 SERIES_COLOURS = (
     _BLUE,
     _ORANGE,
@@ -44,25 +46,54 @@ STYLE = {
 }
 
 
-def figures(summary: Summary) -> dict[str, str]:
+def figures(summary: Summary, scores: Scores) -> dict[str, str]:
     """By name, every figure that this result has the data for."""
-    drawings: dict[str, Callable[[Summary], Figure]] = {"ranking": _ranking}
+    drawings = {"ranking": partial(_ranking, summary)}
     if len(summary.policies) > 1:
-        drawings["differences"] = _differences
+        drawings["differences"] = partial(_differences, summary)
+    if scores.vary:
+        drawings["profile"] = partial(_profile, scores)
+    drawings |= {trait: partial(_by_band, summary, trait) for trait in summary.traits}
     if len(summary.instances) > 1:
-        drawings["instances"] = _instances
-    drawings["convergence"] = _convergence
-    svgs = {}
+        drawings["instances"] = partial(_instances, summary)
+    drawings["convergence"] = partial(_convergence, summary)
+    return {name: as_svg(draw) for name, draw in drawings.items()}
+
+
+def as_svg(draw: Callable[[], Figure]) -> str:
+    text = io.StringIO()
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for name, draw in drawings.items():
-            text = io.StringIO()
-            draw(summary).savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-            svgs[name] = text.getvalue()
-    return svgs
+        draw().savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return text.getvalue()
 
 
-def _short(name: str) -> str:
+def series_style(index: int) -> dict[str, Any]:
+    """Of a policy's line. Index −1 is the clairvoyant's."""
+    colour = SERIES_COLOURS[index % len(SERIES_COLOURS)] if index >= 0 else INK
+    marker = _SERIES_MARKERS[index % len(_SERIES_MARKERS)]
+    return {"color": colour, "marker": marker, "ms": 3, "linewidth": 1.2}
+
+
+def legend_below(figure: Figure, lines: dict[str, Any], columns: int) -> None:
+    """The figure grows to make room for it."""
+    columns -= max(map(len, lines), default=0) >= 13
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(lines) // columns))
+    # The leading space keeps matplotlib from hiding a name that starts with _.
+    labels = [f" {short(name)}" for name in lines]
+    figure.legend(
+        lines.values(), labels, loc="outside lower center", ncols=columns, handletextpad=0.3
+    )
+
+
+def _line_axes(**labels: Any) -> Any:
+    axes = Figure(figsize=(_WIDTH, 2.7), layout="constrained").subplots()
+    axes.set(**labels)
+    axes.grid(axis="y")
+    return axes
+
+
+def short(name: str) -> str:
     text = printable(name)
     return text if len(text) <= _LONGEST_NAME else f"{text[:8]}…{text[9 - _LONGEST_NAME :]}"
 
@@ -70,7 +101,7 @@ def _short(name: str) -> str:
 def _row_axes(names: Sequence[str], label: str) -> Any:
     figure = Figure(figsize=(_WIDTH, 0.95 + 0.27 * len(names)), layout="constrained")
     axes = figure.subplots()
-    axes.set_yticks(range(len(names)), [_short(name) for name in names])
+    axes.set_yticks(range(len(names)), [short(name) for name in names])
     axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.tick_params(axis="y", length=0)
@@ -99,7 +130,7 @@ def _ranking(summary: Summary) -> Figure:
 
 
 _BOUND_LINES = (
-    {"color": _INK},
+    {"color": INK},
     {"color": _ORANGE, "linestyle": "--"},
     {"color": _GREY, "linestyle": ":"},
 )
@@ -121,9 +152,9 @@ def _bound_ratios(summary: Summary) -> dict[str, float]:
 
 def _differences(summary: Summary) -> Figure:
     best, *others = summary.policies
-    axes = _row_axes(others, f"value minus {_short(best)}'s")
+    axes = _row_axes(others, f"value minus {short(best)}'s")
     _intervals(axes, [summary.difference(name, best) for name in others])
-    axes.axvline(0, color=_INK, linewidth=1.1, zorder=1)
+    axes.axvline(0, color=INK, linewidth=1.1, zorder=1)
     return axes.figure
 
 
@@ -138,36 +169,62 @@ def _instances(summary: Summary) -> Figure:
         ratios = [each["policies"][name][key] for each in summary.instances]
         axes.plot(ratios, row + spread, "o", ms=3, mew=0, color=_BLUE, alpha=opacity)
     if summary.bounded:
-        axes.axvline(1, color=_INK, linewidth=1.1, zorder=1)
+        axes.axvline(1, color=INK, linewidth=1.1, zorder=1)
+    return axes.figure
+
+
+def _profile(scores: Scores) -> Figure:
+    axes, lines = _line_axes(xlabel=scores.meaning, ylabel="share of scores above"), {}
+    thresholds, profiles = scores.profiles()
+    for index, (name, shares) in enumerate(profiles.items()):
+        style = series_style(index)
+        [lines[name]] = axes.plot(
+            thresholds, [each["mean"] for each in shares], markevery=5, **style
+        )
+        low, high = zip(*(each["interval"] for each in shares), strict=True)
+        axes.fill_between(
+            thresholds, low, high, color=style["color"], alpha=min(0.5 / len(profiles), 0.15), lw=0
+        )
+    legend_below(axes.figure, lines, 3)
+    return axes.figure
+
+
+def _by_band(summary: Summary, trait: str) -> Figure:
+    bands = summary.document["patients"][trait]
+    axes, lines = _line_axes(xlabel=summary.traits[trait], ylabel="share with a transplant"), {}
+    step = 0.7 / len(summary.policies)
+    for index, name in enumerate(summary.policies):
+        estimates = [Estimate.of(each["policies"][name], "share") for each in bands.values()]
+        mean, reach = np.array([(each.mean, each.reach or 0) for each in estimates]).T
+        places = np.arange(len(bands)) - 0.35 + step * (index + 0.5)
+        lines[name] = axes.errorbar(places, mean, reach, linestyle="", **series_style(index))[0]
+    axes.set_xticks(range(len(bands)), map(short, bands))
+    axes.set(xlim=(-0.5, len(bands) - 0.5), ylim=(0, 1.04))
+    legend_below(axes.figure, lines, 3)
     return axes.figure
 
 
 def _convergence(summary: Summary) -> Figure:
     table = summary.convergence()
-    names = [_short(name) for name in table.header[1:]]
-    legend_columns = 3 if max(map(len, names)) < 13 else 2
-    height = 2.7 + 0.2 * -(-len(names) // legend_columns)
-    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-    axes = figure.subplots()
+    axes = _line_axes(
+        xscale="log", xlabel="episodes", ylabel="value" if summary.bounded else "return"
+    )
     episodes, *series = zip(*table.rows, strict=True)
-    lines = []
-    for index, estimates in enumerate(series, -summary.bounded):
+    lines = {}
+    for index, (name, estimates) in enumerate(
+        zip(table.header[1:], series, strict=True), -summary.bounded
+    ):
         mean, reach = np.array([(each.mean, each.reach or 0) for each in estimates]).T
-        colour = SERIES_COLOURS[index % len(SERIES_COLOURS)] if index >= 0 else _INK
-        marker = _SERIES_MARKERS[index % len(_SERIES_MARKERS)]
-        lines += axes.plot(episodes, mean, color=colour, marker=marker, ms=3, linewidth=1.2)
+        style = series_style(index)
+        [lines[name]] = axes.plot(episodes, mean, **style)
         if len(episodes) > 1:
-            axes.fill_between(episodes, mean - reach, mean + reach, color=colour, alpha=0.15, lw=0)
+            axes.fill_between(
+                episodes, mean - reach, mean + reach, color=style["color"], alpha=0.15, lw=0
+            )
         else:
-            axes.errorbar(episodes, mean, yerr=reach, color=colour, capsize=3)
-    axes.set(xscale="log", xlabel="episodes", ylabel="value" if summary.bounded else "return")
+            axes.errorbar(episodes, mean, yerr=reach, color=style["color"], capsize=3)
     ticks = episodes[:: -2 if len(episodes) < 9 else -3] if len(episodes) > 2 else episodes
     axes.set_xticks(ticks, [f"{count:,}" for count in ticks])
     axes.minorticks_off()
-    axes.grid(axis="y")
-    # The leading space keeps matplotlib from hiding a name that starts with _.
-    labels = [f" {name}" for name in names]
-    figure.legend(
-        lines, labels, loc="outside lower center", ncols=legend_columns, handletextpad=0.3
-    )
-    return figure
+    legend_below(axes.figure, lines, 3)
+    return axes.figure

@@ -9,7 +9,7 @@ import numpy as np
 
 from qc_gym.engine.episode import Episode, Status
 from qc_gym.engine.instance import AnyInstance
-from qc_gym.envs import viewer
+from qc_gym.envs.viewer import MOST_OPEN
 from qc_gym.errors import printable, unknown
 from qc_gym.problems.registry import FIRST, problem_named
 
@@ -29,7 +29,7 @@ class Replay:
         self.instance: AnyInstance = self._problem.restore(labels, recorded)
         self.exists = [bool(each) for each in recorded["exists"]]
         self.queries: dict[str, list[int]] = recorded["queries"]
-        self.positions = viewer.layout(self.instance)
+        self.positions = self._picture.layout(self.instance)
 
     def _steps(self, policy: str) -> Iterator[Episode]:
         """The episode before any query, and then after each."""
@@ -50,13 +50,21 @@ class Replay:
                 chance = float(f"{episode.residual.probability[actions[step]]:.3g}")
                 queries.append({"edges": self.instance.edges_of(actions[step]), "chance": chance})
         fate = [Status(each).name.lower() for each in status]
-        return {"queries": queries, "leftAt": left_at.tolist(), "fate": fate}
+        seats = self._picture.seats(self.instance, status)
+        return {
+            "queries": queries,
+            "leftAt": left_at.tolist(),
+            "fate": fate,
+            "seats": None if seats is None else np.nan_to_num(seats).round(4).tolist(),
+        }
 
     def for_page(self, policies: list[str]) -> dict[str, Any]:
         instance = self.instance
         return {
             "labels": self.labels,
             "positions": self.positions.round(4).tolist(),
+            "radius": self._picture.radius(instance),
+            "mostOpen": MOST_OPEN,
             "ends": instance.ends.tolist(),
             **{key: getattr(self._picture, key) for key in ("arrows", "joiner", "chained")},
             "squares": self._picture.squares(instance).astype(int).tolist(),

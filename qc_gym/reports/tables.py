@@ -24,13 +24,12 @@ class Estimate:
         reach = None if interval is None else (interval[1] - interval[0]) / 2
         return cls(float(entry[key]), entry[f"{prefix}stderr"], reach, digits)
 
-    def __neg__(self) -> "Estimate":
-        return dataclasses.replace(self, mean=0.0 - self.mean)
-
     def __str__(self) -> str:
         reach = "?" if self.reach is None else f"{self.reach:.{self.digits}f}"
         return f"{self.mean:z.{self.digits}f} ± {reach}"
 
+
+_TRAITS = {"cpra": "cPRA band", "patient_blood": "blood type"}
 
 Cell = str | int | float | Estimate | None
 
@@ -56,6 +55,20 @@ class Table:
             list(map(cell_text, self.header)),
             *(list(map(cell_text, row)) for row in self.rows),
         ]
+
+
+def paired(comparisons: list[Document], first: str, second: str) -> Document:
+    """The estimate of `first` − `second`, whichever way round it is held."""
+    for entry in comparisons:
+        if {entry["first"], entry["second"]} == {first, second}:
+            sign, interval = 1 if entry["first"] == first else -1, entry["interval"]
+            # Adding 0.0 keeps a reversed tie from being −0.0.
+            return {
+                "mean": sign * entry["mean"] + 0.0,
+                "stderr": entry["stderr"],
+                "interval": interval and sorted(sign * end + 0.0 for end in interval),
+            }
+    raise KeyError((first, second))
 
 
 def _unnamed_problem(document: Document) -> str:
@@ -97,6 +110,12 @@ class Summary:
         self.options = [printable(each) for each in self.options]
         some = next(iter(self.policies.values()), {})
         self.measures = {key: how for key, how in self.problem.headings.items() if key in some}
+        self.groups = {
+            name: list(entry["members"].values())
+            for name, entry in self.policies.items()
+            if "members" in entry
+        }
+        self.traits = {key: _TRAITS.get(key, key) for key in document.get("patients", {})}
 
     @property
     def columns(self) -> dict[str, tuple[str, int]]:
@@ -111,6 +130,8 @@ class Summary:
             columns = {"return": ("mean", 3), self.unit: ("matched", 3)}
             if len({entry["clairvoyant"] for entry in self.policies.values()}) > 1:
                 columns["clairvoyant"] = "clairvoyant", 3
+        if self.groups:
+            columns[f"IQM ÷ {self.bound}" if self.bounded else "IQM"] = "iqm", 4
         return (
             columns
             | {heading: (key, digits) for key, (heading, digits) in self.measures.items()}
@@ -168,12 +189,37 @@ class Summary:
         for name, entry in self.policies.items():
             if masked := entry.get("masked"):
                 notes.append(f"{printable(name)} took {masked:.3g} masked actions an episode.")
+        for name, seeds in self.groups.items():
+            notes.append(
+                f"{printable(name)} is the mean of {len(seeds)} seeds, from {min(seeds):.3f} to"
+                f" {max(seeds):.3f}. Its ± covers the seeds too."
+            )
+        if self.groups:
+            notes.append(
+                "IQM is the mean of the middle half of the seeds' scores on the instances."
+            )
+        if loose := self.document.get("joined", {}).get("without_values"):
+            notes.append(
+                f"The episodes' values of {' and '.join(map(printable, loose))} were not saved, so"
+                " differences across runs have the widest intervals that any pairing could give."
+            )
         limited = "the clairvoyant reached its work limit, and its upper bound stands in."
         if unproven := self.bounds.get("unproven"):
             notes.append(f"In {counted(unproven, 'scenario')} {limited}")
         if self.bounds.get("max_matching_unproven"):
             notes.append(f"For {self.mu}(G) {limited}")
-        return notes
+        return notes + self._to_beat()
+
+    def _to_beat(self) -> list[str]:
+        usual = self.problem.default_policies([])
+        names = self.problem.policies_to_beat(self.document)
+        left_out = [name for name in names if name not in self.policies]
+        if not (left_out and usual and self.policies.keys() >= {*usual}):
+            return []
+        which = "the policies" if len(left_out) > 1 else "the policy"
+        return [
+            f"Not shown: {' and '.join(left_out)}, {which} to beat (--policy {' '.join(left_out)})."
+        ]
 
     def bound_values(self) -> list[tuple[str, str, str]]:
         """Each bound's name, its value and what it means."""
@@ -195,10 +241,7 @@ class Summary:
         return [*values, (f"{self.mu}(G)", most, f"if every {self.edge} existed")]
 
     def difference(self, first: str, second: str) -> Estimate:
-        for entry in self.document["summary_comparisons"]:
-            if {entry["first"], entry["second"]} == {first, second}:
-                return Estimate.of(entry) if entry["first"] == first else -Estimate.of(entry)
-        raise KeyError((first, second))
+        return Estimate.of(paired(self.document["summary_comparisons"], first, second))
 
     def ranking(self) -> Table:
         columns = self.columns
@@ -215,6 +258,18 @@ class Summary:
             clear = difference.reach is not None and abs(difference.mean) > difference.reach
             rows.append([first, second, difference, "yes" if clear else "no"])
         return Table("differences", ["first", "second", "difference", "excludes 0"], rows)
+
+    def by_band(self, trait: str) -> Table:
+        """Transplants to the patients of each band, under the number of those patients."""
+        bands = self.document["patients"][trait]
+        rows: list[list[Cell]] = [
+            [name, *(Estimate.of(each["policies"][name], digits=2) for each in bands.values())]
+            for name in self.policies
+        ]
+        header = [
+            f"{band} ({round(each['patients'], 1):g} patients)" for band, each in bands.items()
+        ]
+        return Table(trait, ["policy", *header], rows)
 
     def by_instance(self) -> Table:
         def cell(entry: Document, exact: bool) -> Cell:

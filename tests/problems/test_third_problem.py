@@ -21,10 +21,15 @@ SCRIPT = """
 import json, pathlib, warnings
 import gymnasium as gym, numpy as np, qc_gym
 from gymnasium.utils.env_checker import check_env
-from one_offer import Offers, best_first
+from one_offer import OfferEpisodes, Offers, best_first
 from qc_gym.cli import main
+from qc_gym.engine.compiler import inlined
+from qc_gym.engine.rollout import CompiledPolicy
 from qc_gym.problems.registry import problem_shown
 
+start = inlined(lambda residual, memory, key: None)
+choose = inlined(lambda residual, memory: residual.alive.argmax())
+compiled = CompiledPolicy("compiled", lambda offers: 0, start, choose, rules=OfferEpisodes.rules)
 offers = Offers(np.array([0.5, 0.25, 0.5]), np.array([1.0, 4.0, 2.0]))
 env = gym.make("OneOffer-v0", instance=offers, render_mode="ansi")
 check_env(env.unwrapped)
@@ -46,6 +51,12 @@ with warnings.catch_warnings(record=True) as notes:
     chunks = pathlib.Path("run/chunks.jsonl")
     chunks.write_text("".join(chunks.read_text().splitlines(True)[:2]))
     found["resumed"] = qc_gym.evaluate(offers, policies, 1000, workers=1, out="run").to_dict()
+policies |= {"both": list(policies.values()), "compiled": compiled}
+kept = qc_gym.evaluate(offers, policies, 200, workers=1, keep_episodes=True)
+found["kept"] = kept.to_frame().set_index("policy")["mean"].to_dict()
+found["episodes"] = kept.to_frame("episodes").groupby("policy").value.mean().to_dict()
+nodes = kept.to_frame("nodes").pivot(index="policy", columns="node", values="matched")
+found["nodes"] = (nodes @ [0, *offers.weight]).to_dict()
 found["notes"] = [str(each.message) for each in notes]
 pathlib.Path("found.json").write_text(json.dumps(found))
 main(["report", "run"])
@@ -76,5 +87,8 @@ def test_a_third_problem_is_played_evaluated_resumed_and_reported(folder):
     assert (found["shown"], found["regret"]) == ("one-offer", [0, 0])
     assert found["resumed"] == found["whole"]
     assert found["notes"] == ["going on from the 64 episodes already saved"]
+    assert found["episodes"] == pytest.approx(found["kept"])
+    assert found["nodes"] == pytest.approx(found["kept"])
+    assert found["kept"]["compiled"] == found["kept"]["in order"]
     page = (folder / "run" / "report.html").read_text(encoding="utf-8")
     assert "expected total of its salary" in page

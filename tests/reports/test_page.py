@@ -100,7 +100,7 @@ def test_the_page_fits_the_screen_with_figures_large_enough_to_read(page, width)
     page.set_viewport_size({"width": width, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") == width
     scales = page.evaluate("[...document.images].map(image => image.width / image.naturalWidth)")
-    assert len(scales) == 4
+    assert len(scales) == 5
     assert all(0.65 < scale < 1.3 for scale in scales)
 
 
@@ -129,3 +129,24 @@ def test_a_pools_replay_follows_the_plain_rules(browser, tmp_path):
         left = np.count_nonzero(state.chance)
         assert page.inner_text("#status").endswith(f"{won} matched, {failed} failed, {left} open")
     assert min(won, failed) > 2
+
+
+def test_a_pools_report_shows_its_whole_ranking_its_bands_and_its_exchanges(browser, tmp_path):
+    pools = [qc_gym.generators.Exchange(30, 2)(seed) for seed in range(2)]
+    policies = {"a method with a long name": ["maxP", "longest"], "minAvgDeg": "minAvgDeg"}
+    result = qc_gym.evaluate(pools, policies, 5, workers=1, out=tmp_path)
+    report(tmp_path)
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    for width in (900, 1200, 1400):
+        page.set_viewport_size({"width": width, "height": 800})
+        hidden = "box => box.scrollWidth - box.clientWidth"
+        assert page.eval_on_selector("#ranking .scroll", hidden) == 0
+    for trait, bands in result.to_dict()["patients"].items():
+        cells = page.locator(f"#{trait} tbody tr", has_text="minAvgDeg").locator("td")
+        means = [f"{each['policies']['minAvgDeg']['mean']:.2f}" for each in bands.values()]
+        assert [text.split()[0] for text in cells.all_inner_texts()] == means
+    page.click("#end")
+    heights = "nodes => nodes.map(node => node.getBoundingClientRect().top)"
+    taken = page.eval_on_selector_all("#graph .taken", heights)
+    assert max(taken) < min(page.eval_on_selector_all("#graph .node:not(.taken)", heights))

@@ -9,12 +9,12 @@ from qc_gym.engine.episode import Episode
 from qc_gym.errors import counted
 from qc_gym.instances.pool import Pool, State
 from qc_gym.instances.room import Room
-from qc_gym.problems.exchange import clairvoyant
+from qc_gym.problems.exchange import clairvoyant, people
 from qc_gym.problems.exchange.env import ExchangeEnv
 from qc_gym.problems.exchange.episodes import observation_space
 from qc_gym.problems.exchange.log import replayed
 from qc_gym.problems.exchange.observed import ObservedPool
-from qc_gym.problems.protocol import Actions, Document, Floats, Problem, Wording
+from qc_gym.problems.protocol import Actions, Bands, Document, Floats, Problem, Wording
 
 POOL_POLICIES = ("maxP", "longest", "minAvgDeg", "clearing", "failureAware", "replan")
 WEIGHTED_POLICIES = ("greedyW", "greedyPW")
@@ -90,6 +90,12 @@ class Exchanges(Problem[Pool]):
         }
         return tuple(name for name in self.rules.series[1:] if shown.get(name, True))
 
+    def people(self, instance: Pool) -> dict[str, Any]:
+        return people.columns_of(instance)
+
+    def bands(self, instance: Pool) -> Bands:
+        return people.bands_of(instance)
+
     def record(self, instance: Pool) -> Document:
         caps = {"cycle_cap": instance.cycle_cap, "chain_cap": instance.chain_cap}
         weight = {} if instance.arc_reward is None else {"weight": instance.arc_reward.tolist()}
@@ -101,6 +107,9 @@ class Exchanges(Problem[Pool]):
 
     def default_policies(self, instances: Sequence[Pool]) -> list[str]:
         return [*POOL_POLICIES, *WEIGHTED_POLICIES * any(each.variants for each in instances)]
+
+    def policies_to_beat(self, result: Document) -> Sequence[str]:
+        return "scaling", "learned"
 
     def best_heuristic(self, instance: Pool) -> str:
         return "scaling"

@@ -24,6 +24,11 @@ def _queries_left(residual: PoolResidual) -> int:
     return residual.tally[0].legal
 
 
+@inlined
+def _has_transplant(residual: PoolResidual, node: int) -> bool:
+    return residual.start.free[node] > residual.now.free[node]
+
+
 RULES = Rules(
     Pool.problem,
     ("value", "queries", "arcs_tested", "sensitised", "transplants"),
@@ -32,4 +37,5 @@ RULES = Rules(
     is_legal,
     query,
     _queries_left,
+    _has_transplant,
 )

@@ -17,6 +17,7 @@ from qc_gym.problems.programme.observed import KEYS, ObservedProgramme
 from qc_gym.problems.programme.one_round import TooManyChains, best_round
 from qc_gym.problems.programme.policies import Every, FromPool
 from qc_gym.problems.protocol import (
+    Bands,
     Bound,
     Bounds,
     Document,
@@ -167,6 +168,16 @@ class Programmes(Problem[Programme]):
         }
         names = (*self.rules.series[1:], *self.ratios)
         return tuple(name for name in names if shown.get(name, True))
+
+    def people(self, instance: Programme) -> dict[str, Any]:
+        """With each node's `arrival` and `departure`, which is NaN for one who never leaves."""
+        arrival = [instance.arrival.get(label, 0) for label in instance.labels]
+        departure = [instance.departure.get(label, np.nan) for label in instance.labels]
+        stays = {"arrival": np.array(arrival, np.int64), "departure": np.array(departure, float)}
+        return EXCHANGE.people(instance.exchanges) | stays
+
+    def bands(self, instance: Programme) -> Bands:
+        return EXCHANGE.bands(instance.exchanges)
 
     def record(self, instance: Programme) -> Document:
         """A report replays the tests that were made, in order, on the pool of all who came."""

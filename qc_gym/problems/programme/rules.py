@@ -173,4 +173,5 @@ RULES = Rules(
     is_legal,
     act,
     _actions_left,
+    _is_served,
 )

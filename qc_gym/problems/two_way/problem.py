@@ -84,6 +84,15 @@ class TwoWay(Problem[Instance]):
             "weight of its matching", "μw", notes=["μw is the weight of a maximum-weight matching."]
         )
 
+    def people(self, instance: Instance) -> dict[str, Any]:
+        if (pairs := instance.pairs) is None:
+            return {}
+        return {
+            "patient_blood": pairs.patient,
+            "donor_blood": pairs.donor,
+            "cpra": np.array(pairs.pra),
+        }
+
     def record(self, instance: Instance) -> Document:
         return {
             "weight": None if instance.weight is None else instance.weight.tolist(),
@@ -98,6 +107,10 @@ class TwoWay(Problem[Instance]):
         variants = (variant for instance in instances for variant in instance.variants)
         suited = (name for variant in variants for name in _SUITED_POLICIES[variant])
         return list(dict.fromkeys([*PAPER_POLICIES, *suited]))
+
+    def policies_to_beat(self, result: Document) -> Sequence[str]:
+        variants = {name for each in result["instances"] for name in each["variants"]}
+        return ("learned",) if variants & {"weights", "patience"} else ("scaling", "learned")
 
     def best_heuristic(self, instance: Instance) -> str:
         weighted = "weights" in instance.variants

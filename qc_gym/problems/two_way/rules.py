@@ -29,8 +29,20 @@ def _make_query(residual: Residual, edge: int, exists: NDArray[np.bool_]) -> boo
     return exists[edge]
 
 
+@inlined
+def _is_matched(residual: Residual, node: int) -> bool:
+    return residual.profiles[node].match >= 0
+
+
 RULES = Rules(
-    "two-way", ("value", "queries"), residual_of, _begin, _is_legal, _make_query, edges_left
+    "two-way",
+    ("value", "queries"),
+    residual_of,
+    _begin,
+    _is_legal,
+    _make_query,
+    edges_left,
+    _is_matched,
 )
 
 

@@ -8,21 +8,22 @@
 
   const WIDTH = 500;
   const MOST_LABELS = 60;
-  const labelled = labels.length <= MOST_LABELS;
-  const radius = labelled ? (labels.length <= 30 ? 13 : 10) : labels.length <= 300 ? 4 : 2;
-  const height = labels.length <= 12 ? 320 : 440;
+  // In a crowded picture, a node moves to a seat of its own once it is matched.
+  const seated = episode.policies.some((policy) => policy.seats);
+  const labelled = seated ? episode.radius > 0.022 : labels.length <= MOST_LABELS;
+  const usual = labelled ? (labels.length <= 30 ? 13 : 10) : labels.length <= 300 ? 4 : 2;
+  const radius = seated ? Math.max(episode.radius * 235, 1.5) : usual;
+  const height = labels.length <= 12 && !seated ? 320 : 440;
 
   function scale(axis, length) {
-    const values = episode.positions.map((position) => position[axis]);
+    const values = seated ? [-0.95, 0.95] : episode.positions.map((position) => position[axis]);
     const low = values.reduce((a, b) => Math.min(a, b), Infinity);
     const span = values.reduce((a, b) => Math.max(a, b), -Infinity) - low;
-    const margin = labelled ? 40 : 16;
-    return values.map((value) =>
-      span > 0.01 ? margin + ((value - low) / span) * (length - 2 * margin) : length / 2,
-    );
+    const margin = seated ? [22, 6][axis] : labelled ? 40 : 16;
+    return (value) => (span > 0.01 ? margin + ((value - low) / span) * (length - 2 * margin) : length / 2);
   }
-  const x = scale(0, WIDTH);
-  const y = scale(1, height).map((value) => height - value);
+  const [across, up] = [scale(0, WIDTH), scale(1, height)];
+  const [x, y] = [[], []];
 
   function add(parent, tag, attributes, text = "") {
     const element = document.createElementNS(graph.namespaceURI, tag);
@@ -35,21 +36,22 @@
   // One path for each kind of edge keeps a step quick on graphs of thousands.
   const kinds = ["open", "exists", "latest", "failed", "matched", "chained"];
   const paths = Object.fromEntries(kinds.map((kind) => [kind, add(graph, "path", { class: kind })]));
+  const places = labels.map(() => add(graph, "g", {}));
   const circles = labels.map((label, node) => {
-    const square = { x: x[node] - radius, y: y[node] - radius, width: 2 * radius, height: 2 * radius };
+    const square = { x: -radius, y: -radius, width: 2 * radius, height: 2 * radius };
     const circle = squares[node]
-      ? add(graph, "rect", { class: "node", ...square })
-      : add(graph, "circle", { class: "node", cx: x[node], cy: y[node], r: radius });
+      ? add(places[node], "rect", { class: "node", ...square })
+      : add(places[node], "circle", { class: "node", r: radius });
     add(circle, "title", {}, label);
     return circle;
   });
   (labelled ? labels : []).forEach((label, node) => {
     const letters = [...label];
-    const inside = letters.length <= 3;
     const short = letters.length > 12 ? `${letters.slice(0, 11).join("")}…` : label;
-    const place = inside ? { y: y[node] } : { y: y[node] + radius + 9, class: "below" };
-    add(graph, "text", { x: x[node], "font-size": radius * 0.95, ...place }, short);
+    const place = letters.length <= 3 ? {} : { y: radius + 9, class: "below" };
+    add(places[node], "text", { "font-size": radius * (seated ? 1.1 : 0.95), ...place }, short);
   });
+  graph.classList.toggle("seated", seated);
 
   // An arrow keeps to one side, so that the one coming back does not hide it.
   function arrow(u, v) {
@@ -57,16 +59,16 @@
     const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
     const at = (node, ahead, aside) =>
       `${x[node] + ahead * dx - aside * dy} ${y[node] + ahead * dy + aside * dx}`;
-    const [tip, side, barb] = [-radius - 3, radius / 4, 4 + radius / 3];
+    const [tip, side, barb] = [-radius - 3, radius / (seated ? 2.2 : 4), 4 + radius / 3];
     const barbs = `M${at(v, tip - barb, side - barb / 2)}L${at(v, tip, side)}L${at(v, tip - barb, side + barb / 2)}`;
     return `M${at(u, 0, side)}L${at(v, tip, side)}${barbs}`;
   }
-  const segments = ends.map(([u, v]) => (arrows ? arrow(u, v) : `M${x[u]} ${y[u]}L${x[v]} ${y[v]}`));
+  const segment = ([u, v]) => (arrows ? arrow(u, v) : `M${x[u]} ${y[u]}L${x[v]} ${y[v]}`);
 
   let timer = null;
 
   function show(wanted) {
-    const { queries, leftAt, fate } = episode.policies[choice.selectedIndex];
+    const { queries, leftAt, fate, seats } = episode.policies[choice.selectedIndex];
     const step = Math.max(0, Math.min(wanted, queries.length));
     const latest = queries[step - 1];
     const left = (as) => [...leftAt.keys()].filter((edge) => leftAt[edge] <= step && fate[edge] === as);
@@ -80,12 +82,21 @@
       matched: left("matched"),
       chained: left("chained"),
     };
+    const used = new Set([...edges.matched, ...edges.chained]);
+    const taken = new Set([...used].flatMap((edge) => ends[edge]));
+    circles.forEach((circle, node) => {
+      const position = (seats && taken.has(node) ? seats : episode.positions)[node];
+      [x[node], y[node]] = [across(position[0]), height - up(position[1])];
+      places[node].setAttribute("transform", `translate(${x[node]} ${y[node]})`);
+      circle.classList.toggle("taken", taken.has(node));
+    });
+    const drawn = (edge) => !seats || used.has(edge) || !ends[edge].some((node) => taken.has(node));
     for (const kind of kinds) {
-      paths[kind].setAttribute("d", edges[kind].map((edge) => segments[edge]).join(""));
+      const shown = kind === "latest" ? edges[kind] : edges[kind].filter(drawn);
+      paths[kind].setAttribute("d", shown.map((edge) => segment(ends[edge])).join(""));
     }
-    paths.open.style.opacity = Math.max(0.12, Math.min(1, 10 / Math.sqrt(open.length + 1)));
-    const taken = new Set([...edges.matched, ...edges.chained].flatMap((edge) => ends[edge]));
-    circles.forEach((circle, node) => circle.classList.toggle("taken", taken.has(node)));
+    const faint = Math.max(0.12, Math.min(1, (seated ? 5 : 10) / Math.sqrt(open.length + 1)));
+    paths.open.style.opacity = seated && open.length > episode.mostOpen ? 0 : faint;
 
     slider.max = queries.length;
     slider.value = step;
