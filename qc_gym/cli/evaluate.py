@@ -19,7 +19,7 @@ from qc_gym.formats import load
 from qc_gym.formats.changes import CHANGES, changed
 from qc_gym.formats.inputs import with_variants
 from qc_gym.generators import suites
-from qc_gym.reports.scores import Scores
+from qc_gym.reports.scores import NormalisedScores
 from qc_gym.reports.tables import Summary
 from qc_gym.reports.terminal import estimate_text
 
@@ -198,7 +198,7 @@ def evaluate(
 
 def _differences(result: Result, rival: str) -> Iterator[str]:
     summary = Summary(result.to_dict())
-    scores = Scores(summary)
+    scores = NormalisedScores(summary)
     alike = (name for name in summary.policies if name.lower() == rival.lower())
     own = rival if rival in summary.policies else next(alike, rival)
     for name in (each for each in summary.document["summary"] if each != own):

@@ -9,13 +9,13 @@ from qc_gym.errors import InputError
 from qc_gym.evaluation.player import Player, sole_player
 from qc_gym.evaluation.registry import registered_name
 from qc_gym.formats.query_log import Entry
-from qc_gym.problems.log_names import Replay
+from qc_gym.problems.log_names import ReplayedLog
 from qc_gym.problems.registry import AnyProblem, problem_of
 
 
 @dataclasses.dataclass(frozen=True)
 class Advice:
-    replay: Replay
+    replay: ReplayedLog
     edge: int | None = None
     """The next action, or None if no query is left."""
     policy: str | None = None

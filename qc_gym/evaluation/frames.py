@@ -6,7 +6,7 @@ from typing import Any
 
 from qc_gym.errors import InputError
 from qc_gym.problems.protocol import Document
-from qc_gym.reports.scores import Scores
+from qc_gym.reports.scores import NormalisedScores
 from qc_gym.reports.tables import Summary
 
 Row = dict[str, Any]
@@ -68,7 +68,7 @@ def _instances(document: Document) -> Iterator[tuple[str, Document]]:
 
 
 def _by_policy(document: Document) -> Iterator[Row]:
-    scores = Scores(Summary(document))
+    scores = NormalisedScores(Summary(document))
     for row in _policy_rows(document["summary"], document["summary_bounds"]):
         yield row | _flat(prefixed("iqm", scores.interquartile_mean(row["policy"])))
 
@@ -81,7 +81,7 @@ def _by_instance(document: Document) -> Iterator[Row]:
 
 
 def _by_member(document: Document) -> Iterator[Row]:
-    scores = Scores(Summary(document))
+    scores = NormalisedScores(Summary(document))
     for column, (name, each) in enumerate(_instances(document)):
         for policy, entry in each["policies"].items():
             members = entry.get("members", {policy: entry["mean"]})
@@ -98,7 +98,7 @@ def _by_member(document: Document) -> Iterator[Row]:
 
 
 def _by_comparison(document: Document) -> Iterator[Row]:
-    scores = Scores(Summary(document))
+    scores = NormalisedScores(Summary(document))
     unknown = dict.fromkeys(("mean", "stderr", "interval"))
     for entry in document["summary_comparisons"]:
         chance = scores.improvement(entry["first"], entry["second"])
@@ -106,7 +106,7 @@ def _by_comparison(document: Document) -> Iterator[Row]:
 
 
 def _by_threshold(document: Document) -> Iterator[Row]:
-    if not (scores := Scores(Summary(document))).vary:
+    if not (scores := NormalisedScores(Summary(document))).vary:
         raise InputError("a performance profile needs several instances, or a group")
     thresholds, shares = scores.profiles()
     for name in document["summary"]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from qc_gym.evaluation.frames import prefixed
 from qc_gym.problems.protocol import Document
 from qc_gym.reports.aggregates import Error, seeds_error, widened
-from qc_gym.reports.scores import Scores
+from qc_gym.reports.scores import NormalisedScores
 from qc_gym.reports.tables import Summary
 
 Members = Mapping[str, Mapping[str, Mapping[str, float]]]
@@ -35,7 +35,7 @@ def cover_seeds(block: Document, members: Members) -> None:
 def with_aggregates(document: Document) -> Document:
     """Where there is a group, add each policy's `iqm` and each comparison's `improvement`."""
     if (summary := Summary(document)).groups:
-        scores = Scores(summary)
+        scores = NormalisedScores(summary)
         for name, entry in document["summary"].items():
             entry |= prefixed("iqm", scores.interquartile_mean(name))
         for entry in document["summary_comparisons"]:

@@ -11,7 +11,7 @@ from qc_gym.formats.cells import trimmed
 from qc_gym.formats.query_log import Entry
 
 
-class Replay(NamedTuple):
+class ReplayedLog(NamedTuple):
     """What a log leads to."""
 
     episode: Episode

@@ -15,7 +15,7 @@ from qc_gym.envs.env import Environment
 from qc_gym.errors import InputError, counted
 from qc_gym.formats.query_log import Entry
 from qc_gym.policy import Observation
-from qc_gym.problems.log_names import Replay
+from qc_gym.problems.log_names import ReplayedLog
 
 Floats = NDArray[np.float64]
 Actions = NDArray[np.int64]
@@ -169,7 +169,7 @@ class Problem(Generic[Own]):
     def observed(self, observation: Observation) -> Observed:
         raise InputError(f"the state of {self.title} cannot be rebuilt from an observation")
 
-    def replayed(self, instance: Own, log: Sequence[Entry]) -> Replay:
+    def replayed(self, instance: Own, log: Sequence[Entry]) -> ReplayedLog:
         """The episode after the logged queries, each checked against those before it."""
         raise InputError(f"there is no reader for logs of {self.title}")
 

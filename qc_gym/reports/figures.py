@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qc_gym.errors import printable
-from qc_gym.reports.scores import Scores
+from qc_gym.reports.scores import NormalisedScores
 from qc_gym.reports.tables import Estimate, Summary
 
 INK, _BLUE, _ORANGE, _GREY = "#1c2630", "#0072b2", "#d55e00", "#5b6875"
@@ -46,7 +46,7 @@ STYLE = {
 }
 
 
-def figures(summary: Summary, scores: Scores) -> dict[str, str]:
+def figures(summary: Summary, scores: NormalisedScores) -> dict[str, str]:
     """By name, every figure that this result has the data for."""
     drawings = {"ranking": partial(_ranking, summary)}
     if len(summary.policies) > 1:
@@ -173,7 +173,7 @@ def _instances(summary: Summary) -> Figure:
     return axes.figure
 
 
-def _profile(scores: Scores) -> Figure:
+def _profile(scores: NormalisedScores) -> Figure:
     axes, lines = _line_axes(xlabel=scores.meaning, ylabel="share of scores above"), {}
     thresholds, profiles = scores.profiles()
     for index, (name, shares) in enumerate(profiles.items()):

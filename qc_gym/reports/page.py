@@ -13,7 +13,7 @@ from qc_gym.reports.exports import FORMATS
 from qc_gym.reports.figures import as_svg, figures
 from qc_gym.reports.markup import render
 from qc_gym.reports.replay import Replay
-from qc_gym.reports.scores import Scores
+from qc_gym.reports.scores import NormalisedScores
 from qc_gym.reports.sweep_figure import sweep_figure
 from qc_gym.reports.sweeps import SweepSummary
 from qc_gym.reports.tables import Document, Summary, Table
@@ -65,7 +65,7 @@ def _write(folder: Path, contents: Contents) -> list[Path]:
 
 def _result_contents(document: Document, episode: Document | None, animate: str | None) -> Contents:
     summary = Summary(document)
-    scores = Scores(summary)
+    scores = NormalisedScores(summary)
     tables = [
         summary.ranking(),
         summary.differences(),

@@ -12,7 +12,7 @@ from qc_gym.reports.tables import Cell, Estimate, Summary, Table
 _THRESHOLDS = 41
 
 
-class Scores:
+class NormalisedScores:
     """A score is a value on one instance, as a share of the bound where there is one."""
 
     def __init__(self, summary: Summary) -> None:

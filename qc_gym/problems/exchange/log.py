@@ -13,10 +13,10 @@ from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats.query_log import Entry, Outcome
 from qc_gym.instances.pool import Pool
 from qc_gym.problems.exchange.episodes import PoolEpisodes
-from qc_gym.problems.log_names import Names, Replay
+from qc_gym.problems.log_names import Names, ReplayedLog
 
 
-def replayed(instance: Pool, log: Sequence[Entry]) -> Replay:
+def replayed(instance: Pool, log: Sequence[Entry]) -> ReplayedLog:
     reader = _LogReader(instance)
     for entry in log:
         reader.read(entry)
@@ -56,7 +56,7 @@ class _LogReader:
             if exchange := [arc] if self._is_link(arc) else self._cycle_closed_by(arc):
                 self._query(exchange)
 
-    def finished(self) -> Replay:
+    def finished(self) -> ReplayedLog:
         for entry in self.given.values():
             raise InputError(
                 f"{self.names.subject(entry)} is in no cycle or chain that the caps allow and whose"
@@ -65,7 +65,7 @@ class _LogReader:
         episode = self._with_other_facts()
         self._refuse_unclear(episode)
         queried = {arc for action in episode.queries for arc in self.pool.edges_of(action)}
-        return Replay(episode, len(self.latest.keys() - queried), tuple(self.withdrawn))
+        return ReplayedLog(episode, len(self.latest.keys() - queried), tuple(self.withdrawn))
 
     def _is_alive(self, arc: int) -> bool:
         has_failed = arc in self.latest and not self.latest[arc].exists

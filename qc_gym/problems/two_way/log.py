@@ -8,11 +8,11 @@ from qc_gym.engine.episode import Episode
 from qc_gym.errors import InputError, note, quoted
 from qc_gym.formats.query_log import Entry, Outcome
 from qc_gym.instances.graph import Instance
-from qc_gym.problems.log_names import Names, Replay
+from qc_gym.problems.log_names import Names, ReplayedLog
 from qc_gym.problems.two_way.episodes import GraphEpisodes
 
 
-def replayed(instance: Instance, log: Sequence[Entry]) -> Replay:
+def replayed(instance: Instance, log: Sequence[Entry]) -> ReplayedLog:
     episode, names = _begun(instance), Names(instance, directed=False)
     made: dict[int, Entry] = {}
     withdrawn: dict[int, Entry] = {}
@@ -44,7 +44,7 @@ def replayed(instance: Instance, log: Sequence[Entry]) -> Replay:
         index = np.cumsum(stays) - 1
         for edge, entry in made.items():
             episode.query(index[edge], entry.exists)
-    return Replay(episode, withdrawn=tuple(withdrawn))
+    return ReplayedLog(episode, withdrawn=tuple(withdrawn))
 
 
 def _begun(instance: Instance) -> Episode:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.exact.two_way.worst.search import MOST_NODES, PUBLISHED, Case, searches
+from baselines.exact.two_way.worst.search import MOST_NODES, PUBLISHED, WorstCase, searches
 from qc_gym.cli import options
 from qc_gym.errors import whole_number
 from qc_gym.formats import save
@@ -48,13 +48,13 @@ def worst(
     print("Each ratio is exact. With weights, E[μ] is that of the heaviest matching.")
 
 
-def _row(case: Case) -> list[str]:
+def _row(case: WorstCase) -> list[str]:
     p = f"{case.instance.probability[0]:.2f}" if case.curve else "several"
     values = (f"{value:.6f}" for value in (case.optimum, case.clairvoyant, case.ratio))
     return [case.instance.name, p, *values, "*" * (case.ratio < PUBLISHED)]
 
 
-def _entry(case: Case) -> dict[str, Any]:
+def _entry(case: WorstCase) -> dict[str, Any]:
     instance = case.instance
     return {
         "name": instance.name,

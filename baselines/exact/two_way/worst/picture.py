@@ -7,13 +7,13 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.exact.two_way.worst.search import PUBLISHED, Case
+from baselines.exact.two_way.worst.search import PUBLISHED, WorstCase
 from qc_gym.reports.figures import SERIES_COLOURS, STYLE
 
 _LEGEND: dict[str, Any] = {"handlelength": 1.4, "columnspacing": 1}
 
 
-def picture(cases: list[Case]) -> bytes:
+def picture(cases: list[WorstCase]) -> bytes:
     """As PNG. Only graphs with an even number of nodes are drawn: the others are far easier."""
     even, content = [case for case in cases if case.instance.num_nodes % 2 == 0], io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
@@ -34,12 +34,12 @@ def picture(cases: list[Case]) -> bytes:
     return content.getvalue()
 
 
-def _curves(axes: Any, cases: list[Case]) -> None:
+def _curves(axes: Any, cases: list[WorstCase]) -> None:
     for case, colour in zip(cases, SERIES_COLOURS, strict=False):
         axes.plot(list(case.curve), list(case.curve.values()), c=colour, label=case.instance.name)
 
 
-def _lowest(axes: Any, cases: list[Case]) -> None:
+def _lowest(axes: Any, cases: list[WorstCase]) -> None:
     series: dict[str, list[tuple[int, float]]] = {}
     for case in cases:
         nodes, edges = case.instance.num_nodes, case.instance.num_edges

@@ -24,7 +24,7 @@ _FEW_EDGES = 36
 _POPULATION, _GENERATIONS = 60, 400
 
 
-class Case(NamedTuple):
+class WorstCase(NamedTuple):
     """The worst instance found on one graph."""
 
     family: str
@@ -39,7 +39,7 @@ class Case(NamedTuple):
         return self.optimum / self.clairvoyant
 
 
-def searches(most_nodes: int, seed: int) -> Iterator[tuple[str, Callable[[], Case]]]:
+def searches(most_nodes: int, seed: int) -> Iterator[tuple[str, Callable[[], WorstCase]]]:
     """Each graph's name, and its search."""
     for family, limit in MOST_NODES.items():
         for nodes in range(4, min(most_nodes, limit) + 1):
@@ -55,17 +55,19 @@ def searches(most_nodes: int, seed: int) -> Iterator[tuple[str, Callable[[], Cas
                 yield name, functools.partial(_at_one_p, family, name, graph)
 
 
-def _solved(family: str, instance: Instance) -> Case:
-    return Case(family, instance, Solver(instance).solve(), expected_max_matching(instance), {})
+def _solved(family: str, instance: Instance) -> WorstCase:
+    return WorstCase(
+        family, instance, Solver(instance).solve(), expected_max_matching(instance), {}
+    )
 
 
 def _alike(name: str, graph: nx.Graph, p: float) -> Instance:
     return Instance.from_edges([(u, v, p) for u, v in graph.edges], name=name)
 
 
-def _at_one_p(family: str, name: str, graph: nx.Graph) -> Case:
+def _at_one_p(family: str, name: str, graph: nx.Graph) -> WorstCase:
     """Every twentieth, and then downhill from the lowest by hundredths."""
-    tried: dict[int, Case] = {}
+    tried: dict[int, WorstCase] = {}
 
     def ratio(hundredths: int) -> float:
         if hundredths not in tried:
@@ -79,7 +81,7 @@ def _at_one_p(family: str, name: str, graph: nx.Graph) -> Case:
     return tried[at]._replace(curve={each / 100: tried[each].ratio for each in sorted(tried)})
 
 
-def _with_weights(name: str, graph: nx.Graph, seed: int) -> Case:
+def _with_weights(name: str, graph: nx.Graph, seed: int) -> WorstCase:
     """Differential evolution of each edge's p and log weight, from edges that are nearly alike."""
     from scipy.optimize import differential_evolution
 
