@@ -38,7 +38,7 @@ class Rule(NamedTuple):
     patient: bool = False
 
 
-TUNED = Rule(TAPER, (0.15, 0.05, 0.05, 0.05), 0.1, 0.4, 0.5, 0.2, 0.5)
+TUNED = Rule(TAPER, (0.1, 0.0, 0.0, 0.0), 0.09, 0.67, 0.47, 0.34, 0.44)
 """By `python -m benchmarks.potentials`, on programmes that are in no suite."""
 
 

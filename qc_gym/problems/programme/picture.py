@@ -55,7 +55,7 @@ class ProgrammePicture(PoolPicture):
         here = schedule.arrives <= history.period
         now, scale = min(history.period + 1, programme.periods), min(60 / max(here.sum(), 1), 1)
         until = np.minimum(schedule.leaves, now).astype(np.float64)
-        served = np.zeros(programme.num_nodes, np.bool_)
+        received = np.full(programme.num_nodes, np.nan)
         queries = [each[each >= 0] for each in tests["arcs"]] + history.plan
         passed = [*tests["passed"].tolist(), *[None] * len(history.plan)]
         times = _times(np.append(tests["period"], [history.period] * len(history.plan)))
@@ -66,7 +66,7 @@ class ProgrammePicture(PoolPicture):
             kind = Status.PASSED if outcome is None else kind if outcome else Status.FAILED
             kinds[kind].append([(time, rows[node]) for node in (donors[0], *patients)])
             if outcome:
-                until[donors], until[patients], served[patients] = time, time, True
+                until[donors] = until[patients] = received[patients] = time
         waits = np.stack([schedule.arrives, rows, until, rows], axis=1).reshape(-1, 2, 2)[here]
         width = max(1.5 * scale, 0.4)
         axes.add_collection(LineCollection(waits, color="#aab4be", lw=width, label="waiting"))
@@ -76,6 +76,8 @@ class ProgrammePicture(PoolPicture):
             axes.add_collection(
                 LineCollection(kinds[kind], **style, label=word, alpha=1 - thin / 2)
             )
+        served = ~np.isnan(received)
+        until[served] = received[served]
         gone = here & ~served & ~programme.pool.altruist & (schedule.leaves <= history.period)
         for nodes, marker, word in ((served, "o", "transplant"), (gone, "x", "left without")):
             size = max(24 * scale, 7)
