@@ -15,6 +15,8 @@ from qc_gym.problems.programme.problem import PROGRAMME
 from qc_gym.problems.programme.rules import SUBMIT
 from qc_gym.problems.registry import problem_of
 
+_ONE = {"matches": "match", "transplants": "transplant"}
+
 
 def advise_plan(
     programme: Programme,
@@ -91,8 +93,10 @@ def _exchanges(programme: Programme, queries: list[Any]) -> list[dict[str, Any]]
 
 def plan_text(document: dict[str, Any]) -> str:
     def amount(value: float, digits: str = ".3f") -> str:
-        unit = document["unit"]
-        return f"weight {value:{digits}}" if unit == "weight" else f"{value:{digits}} {unit}"
+        unit, number = document["unit"], f"{value:{digits}}"
+        if unit == "weight":
+            return f"weight {number}"
+        return f"{number} {_ONE[unit] if number == '1' else unit}"
 
     lines = [
         f"{'' if row else 'Plan:':12}{each['kind']}  {' → '.join(map(printable, each['nodes']))}"

@@ -25,7 +25,8 @@ def record_replay(run: Run) -> Document | None:
     else:
         scenario = problem.scenarios(instance, seed, range(1))[0]
         exists, told = scenario.tolist(), None if believed is None else scenario
-        queries = [each.recorded(believed or instance, seed, told).queries for each in players]
+        episodes = (each.recorded(believed or instance, seed, told) for each in players)
+        queries = [problem.recorded_queries(instance, each.residual) for each in episodes]
     return {
         "problem": problem.name,
         "name": instance.name,
