@@ -6,6 +6,7 @@ goes on where it was stopped. The real pools are read from ../shared/data/kep.
 """
 
 import statistics
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,20 @@ EPISODES = {
     "exchange-weighted-64": 10,
 }
 
+PROGRAMMES = {
+    "rounds-uk-200": (20, ["clearing", "bestRound", "tapered", "failureAware"]),
+    "programme-25": (10, ["clearing", "bestRound", "tapered", "potentials", "clearing@3"]),
+    "programme-notice-25": (10, ["clearing", "potentials", "patient"]),
+    "programme-68": (2, ["clearing", "bestRound", "tapered", "potentials"]),
+}
+"""The episodes and the policies of each suite with rounds."""
+IN_ROUNDS = """\
+## Programmes
+
+These suites have [rounds and periods](programmes.md), and their leads are over `clearing`.
+`python -m benchmarks.leaderboard --programmes` writes this part alone.
+"""
+
 BOUNDS = {"linear_program": "LP", "decomposition": "DB"}
 MEASURES = {"transplants": "transplants", "arcs_tested": "arcs tested", "sensitised": "cPRA ≥ 80%"}
 
@@ -63,8 +78,8 @@ $ qc-gym evaluate --suite kidney-100 --episodes {episodes} --policy my.py:Name -
 - A [variant](variants.md)'s baselines are listed on that variant alone. `bloodType` needs a kidney
   graph, and `rollout` has [its own table](lookahead.md#the-policy-rollout).
 - No suite had a part in training [`learned`](training.md#the-policy-learned), or in choosing it.
-- The last three are pools from kep_solver 4.0.2, by William Pettersson, with caps of 3 and 3.
-  Each is one instance, so its intervals are across episodes.
+- `uk-100-v3`, `medium-1` and `large-6` are pools from kep_solver 4.0.2, by William Pettersson,
+  with caps of 3 and 3. Each is one instance, so its intervals are across episodes.
 """
 
 
@@ -194,9 +209,38 @@ def played(title: str) -> tuple[list[Any], qc_gym.Result]:
     return instances, qc_gym.evaluate(given, names, episodes, out=RUNS / title, progress=True)
 
 
+def programme_section(title: str) -> str:
+    episodes, names = PROGRAMMES[title]
+    result = qc_gym.evaluate(title, names, episodes, out=RUNS / title, progress=True)
+    document = result.to_dict()
+    summary, bounds = document["summary"], document["summary_bounds"]
+    columns = {"÷ E[μ]": ("ratio", 3), "arcs tested": ("arcs_tested", 0)}
+    columns |= {"cPRA ≥ 80%": ("sensitised", 1), "wait": ("wait", 2)}
+    columns |= {"went ahead": ("went_ahead", 3)}
+    columns = {heading: how for heading, how in columns.items() if how[0] in summary["clearing"]}
+    rows = [
+        [
+            f"`{name}`",
+            estimate_text(summary[name], digits=2),
+            "" if name == "clearing" else estimate_text(result.compare(name, "clearing"), digits=2),
+            *(estimate_text(summary[name], *how) for how in columns.values()),
+        ]
+        for name in sorted(summary, key=lambda name: -summary[name]["mean"])
+    ]
+    facts = f"{len(document['instances'])} instances, {episodes} episodes each."
+    facts += f" E[μ] = {estimate_text(bounds['expected_max_matching'], digits=2)}"
+    if unproven := bounds["unproven"]:
+        facts += f", with an upper bound standing in for {unproven} of the scenarios"
+    return f"### {title}\n\n{facts}.\n\n{table(['policy', 'value', 'lead', *columns], rows)}"
+
+
+def programmes() -> str:
+    return "\n".join([IN_ROUNDS, *map(programme_section, PROGRAMMES)])
+
+
 def page() -> str:
     overview, sections = [], []
-    for title in (*(name for name in SUITES if name in EPISODES), *REAL):
+    for title in (*(name for name in SUITES if name not in PROGRAMMES), *REAL):
         instances, result = played(title)
         row, text = section(title, result)
         print(*row, sep="   ", flush=True)
@@ -214,8 +258,12 @@ def page() -> str:
         "lead of `learned` over it",
     ]
     introduction = INTRODUCTION.format(episodes=EPISODES["kidney-100"])
-    return "\n".join([introduction, table(header, overview), *sections])
+    return "\n".join([introduction, table(header, overview), *sections, programmes()])
 
 
 if __name__ == "__main__":
-    write_whole(PAGE, page())
+    if "--programmes" in sys.argv:
+        others = PAGE.read_text().partition(IN_ROUNDS.partition("\n")[0])[0]
+        write_whole(PAGE, f"{others.rstrip()}\n\n{programmes()}")
+    else:
+        write_whole(PAGE, page())
