@@ -10,23 +10,17 @@ from agents.policy import StockPolicy
 from agents.two_way.features import LiveGraph
 from agents.two_way.graphs import rows_of
 from agents.two_way.inference import best_actions, forward, weight_shapes
+from baselines.two_way.shown import KEYS, variants_shown
 from qc_gym.policy import Observation
-
-_KEYS = {"weights": "weight", "patience": "source_patience"}
 
 
 class NetworkPolicy(StockPolicy):
     problem, shapes = "two-way", staticmethod(weight_shapes)
+    variants_shown = staticmethod(variants_shown)
 
     @classmethod
     def shipped(cls, variants: Collection[str]) -> str:
-        return "-".join(variant for variant in _KEYS if variant in variants) or "plain"
-
-    @staticmethod
-    def variants_shown(observations: Observation, known: Collection[str] | None) -> tuple[str, ...]:
-        # Keys alone would not tell unit weights, or ample patience, from the real thing.
-        shown = (variant for variant, key in _KEYS.items() if key in observations)
-        return tuple(variant for variant in shown if known is None or variant in known)
+        return "-".join(variant for variant in KEYS if variant in variants) or "plain"
 
     @interrupt_deferred()
     def scores(self, graph: LiveGraph) -> NDArray[np.float32]:

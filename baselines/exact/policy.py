@@ -73,7 +73,10 @@ class Optimal(Policy):
             if state not in self._choices:
                 if len(self._choices) * len(state) > _CHOICE_BYTES:
                     self._choices.clear()
-                self._choices[state] = self._solver.best_query(observation)
+                try:
+                    self._choices[state] = self._solver.best_query(observation)
+                except InputError as error:
+                    raise type(error)(f"optimal cannot play this observation. {error}") from None
             # With no query left, as after a vector environment's last step, any will do.
             actions[row] = self._choices[state] or 0
         return actions

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines.two_way.shown import variants_shown
 from qc_gym.evaluation.lookahead import Floats, Lookahead
 from qc_gym.policy import Observation
 from qc_gym.problems.two_way.hindsight import tilt
@@ -13,7 +14,7 @@ from qc_gym.problems.two_way.hindsight import tilt
 
 def obvious(observation: Observation, variants: tuple[str, ...] | None) -> int | None:
     """The lowest pendant edge, where Lemma 1 holds."""
-    if observation.keys() & {"weight", "source_patience"} if variants is None else variants:
+    if variants or variants_shown(observation, variants):
         return None
     actions, ends = _live_edges(observation)
     return next(iter(actions[(np.bincount(ends.ravel())[ends] == 1).any(axis=0)].tolist()), None)

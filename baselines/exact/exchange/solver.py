@@ -157,7 +157,14 @@ class PoolSolver(ExactSolver):
             shown = np.stack([residual["arc_source"], residual["arc_target"]], axis=1)
             if not np.array_equal(shown[shown[:, 0] != shown[:, 1]], pool.ends):
                 raise InputError(f"the observation is not of {pool.name}")
-            chance, tips = residual["arc_probability"], residual["tips"]
+            before, arcs = chance.astype(np.float32), slice(pool.num_arcs)
+            chance, tips = residual["arc_probability"][arcs], residual["tips"]
+            reward = np.asarray(1 if pool.arc_reward is None else pool.arc_reward, np.float32)
+            edited = (chance.astype(np.float32) != before) & (chance != 1)
+            if "arc_weight" in residual:
+                edited |= residual["arc_weight"][arcs].astype(np.float32) != reward
+            if (edited & (chance != 0)).any():
+                raise InputError(f"the observation has other chances or weights than {pool.name}")
         gifts = [0, 0]
         for slot, node in enumerate(self._givers):
             word, place = divmod(slot, states.SLOTS_A_WORD)

@@ -147,7 +147,7 @@ class Solver(ExactSolver):
         return int(part.edges[np.argmax(values >= np.nanmax(values) * (1 - self.tie))])
 
     def obvious_queries(self, observations: Observation) -> Ints:
-        if self.instance.variants:
+        if self.instance.variants or observations.keys() & {"weight", "source_patience"}:
             return super().obvious_queries(observations)
         return lowest_pendants(observations)
 
