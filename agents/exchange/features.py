@@ -49,7 +49,7 @@ class PoolGraph(NamedTuple):
     """Each query's arcs, and then −1. Cycles come first, and a link has one arc."""
     action: Indices
     """Each query's index in the observation."""
-    weight: Floats
+    weight: Floats = np.ones(0, np.float32)  # earlier releases' pickles have none
     """Each arc's, in units of the graph's `typical_weight`."""
 
 

@@ -17,7 +17,7 @@ SCENARIOS = 8
 
 class PoolLearner(Learner):
     batch, network = PoolBatch, StockPoolNetwork
-    tables = ("query_arcs",)
+    tables, optional = ("query_arcs",), ("weight", "arc_weight")
     least_cost = 0.02  # many queries cost nothing yet, and the tilt ranks those
     _hindsight = cached_property(lambda _: PoolHindsight())
 

@@ -26,9 +26,12 @@ class Learner:
     """The stock network."""
     compiled_forward: ClassVar[Callable[..., Any] | None] = None
     """From it and a graph to scores and node states, by kernels that have a backward pass."""
-    by_action: ClassVar[Collection[str]] = ("action_mask", "probability", "weight")
+    by_action: ClassVar[Collection[str]] = ("action_mask", "probability")
+    """The observation's keys that have an entry for each action, a float being 0 if masked."""
     tables: ClassVar[Collection[str]] = ()
-    """The observation's keys with an entry an action, and those with a row padded by −1."""
+    """The keys that have a row for each action, padded by −1."""
+    optional: ClassVar[Collection[str]] = ()
+    """Any other keys that only some of its observations have."""
     least_cost = 0.0
     """The least that hindsight teaches."""
 

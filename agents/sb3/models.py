@@ -52,11 +52,12 @@ def _playable(model: Any, place: str, last_seen: Any) -> Policy:
     observed, actions, kind = model.observation_space, model.action_space, type(model).__name__
     if hasattr(model, "lstm_actor"):
         raise InputError(f"{place}: {kind} is recurrent, and needs its state kept. {_WRAP_IT}")
-    learner = learner_for(problem_shown(observed).name)
+    problem = problem_shown(observed)
+    learner = learner_for(problem.name)
     if not (
         isinstance(observed, spaces.Dict)
         and isinstance(actions, spaces.Discrete)
-        and observed.keys() <= problem_shown(observed).observation_keys
+        and observed.keys() <= {*problem.observation_keys, *learner.by_action, *learner.optional}
     ):
         raise InputError(
             f"{place}: was trained on another environment, or through a wrapper that changes the"

@@ -176,3 +176,11 @@ def test_evaluate_policy_reports_true_returns_under_vec_normalize():
     pair = qc_gym.Instance.from_edges([(0, 1, 1), (2, 3, 1)])
     envs = VecNormalize(NativeVecEnv(ANY_GRAPH, 2, instance=pair), norm_obs=False)
     assert evaluate_policy(MaskablePPO(GraphPolicy, envs), envs, 4) == (2, 0)
+
+
+def test_a_model_of_weighted_pools_is_not_taken_for_one_that_saw_normalised_observations():
+    envs = NativeVecEnv("qc_gym/Exchange-v0", 2, pairs=12, weights=(1, 5))
+    model = MaskablePPO(GraphPolicy, envs, n_steps=4, batch_size=8, n_epochs=1, seed=0).learn(8)
+    pool = envs.get_attr("instance")[0]
+    result = qc_gym.evaluate(pool, {"model": model, "policy": model.policy}, 4, workers=1)
+    assert result.compare("model", "policy")["mean"] == 0
