@@ -14,7 +14,7 @@ from agents.network.checkpoint import Checkpoint
 from agents.network.learner import graph_batch, learner_for
 from agents.policy import BatchedPolicy
 from baselines.parts import part_for
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, note
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import problem_shown
 
@@ -28,6 +28,7 @@ class TorchPolicy(BatchedPolicy):
     name = "agent"
     named_network: Any = None
     """What the user gave as `network`, if the weights came from a checkpoint."""
+    _one_at_a_time: bool | None = None
 
     def __init__(self, network: nn.Module, pendant_first: bool, network_name: str) -> None:
         contract.check_weights(network, network_name)
@@ -54,15 +55,28 @@ class TorchPolicy(BatchedPolicy):
 
     def act_batch(self, observations: Observation) -> NDArray[np.int64]:
         shown = rows_apart(observations)
-        actions = np.full(len(shown["action_mask"]), -1)
+        actions, problem = np.full(len(shown["action_mask"]), -1), problem_shown(shown).name
         if self.pendant_first:
-            actions = learner_for(problem_shown(shown).name).lowest_pendants(shown)
+            actions = learner_for(problem).lowest_pendants(shown)
         with torch.no_grad(), contract.one_thread():
-            for some in _portions(np.flatnonzero(actions < 0), shown["action_mask"]):
+            rows, alone = np.flatnonzero(actions < 0), self._scores_alone(problem)
+            for some in rows[:, None] if alone else _portions(rows, shown["action_mask"]):
                 graph = graph_batch({key: part[some] for key, part in shown.items()})
                 scores = contract.scores_of(self.network, graph, self._network_name)
                 actions[some] = graph.best_actions(scores).numpy()
         return actions
+
+    def _scores_alone(self, problem: str) -> bool:
+        if self._one_at_a_time is None:
+            name = self._network_name
+            self._one_at_a_time = contract.depends_on_batch(self.network, name, problem)
+            if self._one_at_a_time:
+                note(
+                    f"{name}: its scores for a graph depend on the other graphs in the batch, as"
+                    " they do if a layer normalises or pools without graph.batch. So it plays one"
+                    " graph at a time, as in an environment, which is slower and not how it trains"
+                )
+        return self._one_at_a_time
 
 
 def _portions(rows: NDArray[np.int64], masks: NDArray[np.int8]) -> Iterator[NDArray[np.int64]]:

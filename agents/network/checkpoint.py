@@ -14,8 +14,9 @@ from qc_gym.errors import InputError
 from qc_gym.formats.atomic import write_whole
 from qc_gym.problems.registry import FIRST, PROBLEMS
 
-FORMAT = 2
-"""Format 1 held only the stock network of the two-way problem."""
+FORMAT = 3
+"""Format 1 held only the stock network of the two-way problem. Before 3, no array was infinite,
+and a run was validated on episodes of its own seed."""
 BEST, LAST = "best.safetensors", "last.safetensors"
 _KEY = "qc-gym"
 
@@ -25,7 +26,8 @@ class Checkpoint(NamedTuple):
     arrays: dict[str, NDArray[Any]]
     facts: dict[str, Any]
     """`problem`, `pendant_first`, and whatever the training recorded. For the stock network
-    `layers`, and `network` is None. For another, `network` is its name and `probe` some scores."""
+    `layers`, and `network` is None. For another, `network` is its name, `probe` some scores,
+    and `masks` the buffers that hold infinities."""
 
     @property
     def problem(self) -> str:
@@ -53,14 +55,19 @@ class Checkpoint(NamedTuple):
 def write_checkpoint(
     checkpoint: Checkpoint, write: Callable[[Path, bytes], None] = write_whole
 ) -> None:
-    for name in _not_finite(checkpoint.arrays):
+    for name in _not_finite(checkpoint.arrays, checkpoint.facts):
         raise InputError(f'{checkpoint.path}: is not written, as "{name}" holds NaN or infinity')
     header = json.dumps({"format": FORMAT} | checkpoint.facts, allow_nan=False)
     write(checkpoint.path, safetensors.numpy.save(checkpoint.arrays, {_KEY: header}))
 
 
-def _not_finite(arrays: dict[str, NDArray[Any]]) -> list[str]:
-    return [name for name, array in arrays.items() if not np.isfinite(array).all()]
+def _not_finite(arrays: dict[str, NDArray[Any]], facts: dict[str, Any]) -> list[str]:
+    masks = facts.get("masks", [])
+    return [
+        name
+        for name, array in arrays.items()
+        if (np.isnan(array) if name in masks else ~np.isfinite(array)).any()
+    ]
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -80,7 +87,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
         raise InputError(f"{path}: cannot be read: {error.strerror or 'no such file'}") from None
     except (safetensors.SafetensorError, TypeError) as error:
         raise InputError(f"{path}: is cut short, or is not a checkpoint ({error})") from None
-    for name in _not_finite(arrays):
+    for name in _not_finite(arrays, facts):
         if name.startswith("actor."):
             raise InputError(f'{path}: is damaged: "{name}" holds NaN or infinity')
     return Checkpoint(path, arrays, facts)
@@ -98,7 +105,9 @@ def _facts(path: Path, header: str | None) -> dict[str, Any]:
         facts |= {"network": None, "problem": FIRST}
         if isinstance(facts.get("settings"), dict):
             facts["settings"]["network"] = None
-    if version not in (1, FORMAT) or not _is_whole(facts):
+    if version in (1, 2) and all(type(facts.get(key)) is dict for key in ("settings", "record")):
+        facts["record"]["scoring_seed"] = facts["settings"].get("seed", 0)
+    if version not in range(1, FORMAT + 1) or not _is_whole(facts):
         raise InputError(f"{path}: is a safetensors file, but not one that qc-gym train wrote")
     return facts
 
@@ -110,4 +119,4 @@ def _is_whole(facts: dict[str, Any]) -> bool:
         return type(facts.get("layers")) is int and facts["layers"] >= 1
     probe = facts.get("probe") or []
     numbers = isinstance(probe, list) and all(type(each) is float for each in probe)
-    return isinstance(facts["network"], str) and numbers
+    return isinstance(facts["network"], str) and numbers and type(facts.get("masks", [])) is list

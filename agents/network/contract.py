@@ -47,6 +47,7 @@ def build(network: Any, problem: str) -> nn.Module:
     if not isinstance(network, nn.Module):
         raise InputError(f"{name}: makes {type(network).__name__}, not a torch.nn.Module")
     _sample_scores(network, name, problem)  # which also gives lazy layers their shapes
+    check_weights(network, name)
     return network
 
 
@@ -81,8 +82,21 @@ def finite(values: Tensor, what: str) -> Tensor:
 
 
 def check_weights(network: nn.Module, name: str) -> None:
+    for key, part in (*network.named_parameters(), *network.named_buffers()):
+        if nn.parameter.is_lazy(part):
+            raise InputError(
+                f'{name}: "{key}" is in a lazy layer that forward has not reached, so it has no'
+                " shape. Remove the layer, or give its size"
+            )
     for key, weight in network.named_parameters():
         finite(weight, f'{name}: a weight of "{key}"')
+
+
+def make_gradients_dense(network: nn.Module) -> None:
+    """They have the same values, and neither Adam nor clipping takes sparse ones."""
+    for part in network.modules():
+        if isinstance(part, nn.Embedding | nn.EmbeddingBag):
+            part.sparse = False
 
 
 def check_trainable(network: nn.Module, name: str, problem: str) -> None:
@@ -94,6 +108,9 @@ def check_trainable(network: nn.Module, name: str, problem: str) -> None:
             raise InputError(f"{name}: its scores depend on no weight, so it has nothing to learn")
         with blamed_on(name, "failed in the backward pass"):
             scores.sum().backward()
+    for key, weight in trial.named_parameters():
+        if weight.grad is not None and weight.grad.is_sparse:
+            raise InputError(f'{name}: "{key}" has a sparse gradient. Leave out sparse=True')
     for key, part in trial.state_dict().items():
         if not isinstance(part, Tensor) or part.is_sparse or part.dtype == torch.bfloat16:
             raise InputError(f'{name}: "{key}" is not a tensor that a checkpoint can hold')
@@ -104,6 +121,17 @@ def probe(network: nn.Module, name: str, problem: str) -> list[float] | None:
     copies = (independent_copy(network).cpu() for _ in range(2))
     first, second = (_sample_scores(each, name, problem) for each in copies)
     return first if first == second else None
+
+
+def depends_on_batch(network: nn.Module, name: str, problem: str) -> bool:
+    """Whether a graph's scores change with the graphs beside it."""
+    if (together := probe(network, name, problem)) is None:
+        return False
+    sample, trial = learner_for(problem).batch.sample(), independent_copy(network).cpu().eval()
+    graphs = [graph_batch({key: part[row] for key, part in sample.items()}) for row in range(2)]
+    with torch.no_grad(), one_thread():
+        apart = torch.cat([scores_of(trial, graph, name) for graph in graphs]).numpy()
+    return not np.allclose(apart, together, 1e-5, 1e-4 * np.ptp(together) + 1e-7)
 
 
 def load_weights(module: nn.Module, checkpoint: Checkpoint, part: str, name: str) -> None:

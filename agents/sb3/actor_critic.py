@@ -31,6 +31,7 @@ class ActorCritic(nn.Module):
             raise InputError("layers is the stock network's depth, so it cannot go with network")
         else:
             self.actor, self.name = contract.build(network, problem), contract.name_of(network)
+            contract.make_gradients_dense(self.actor)
             contract.check_trainable(self.actor, self.name, problem)
         self.critic = nn.Sequential(
             nn.LayerNorm(WIDTH), nn.Linear(WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1)
@@ -93,6 +94,7 @@ class ActorCritic(nn.Module):
             own = {
                 "network": self.name,
                 "probe": contract.probe(self.actor, self.name, self.problem),
+                "masks": [key for key, part in self.named_buffers() if part.isinf().any()],
             }
         return Checkpoint(path, arrays, own | {"problem": self.problem} | facts)
 

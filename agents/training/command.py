@@ -9,11 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from agents.extra import require_train_extra
-from agents.network.checkpoint import LAST, Checkpoint, read_checkpoint
+from agents.network.checkpoint import LAST, read_checkpoint
 from agents.training import folder
 from agents.training.settings import Settings
 from qc_gym.cli import options
-from qc_gym.errors import InputError, printable
+from qc_gym.errors import InputError, printable, whole_number
+from qc_gym.evaluation.runners import available_cores
 from qc_gym.reports.terminal import estimate_text
 
 
@@ -27,9 +28,9 @@ def train(
         list[str] | None,
         _flag(
             "ID",
-            "Train on this environment: Kidney-v0 by default, module:Id-v0, or"
-            " file.py:function of a seed. Options may"
-            " follow, as in 'Kidney-v0 pairs=50'. Repeat to mix.",
+            "Train on this environment: Kidney-v0 by default, module:Id-v0, or file.py:function"
+            " that makes an environment or draws an instance from a seed. Options may follow, as"
+            " in 'Kidney-v0 pairs=50'. Repeat to mix.",
         ),
     ] = None,
     instance: Annotated[
@@ -42,7 +43,17 @@ def train(
     seed: Annotated[
         int | None, _flag("S", "Make every random draw from this seed; 0 by default.")
     ] = None,
-    steps: Annotated[int | None, _flag("N", "Stop after learning from this many states.")] = None,
+    seeds: Annotated[
+        list[int] | None,
+        _flag("S...", "Train once from each of these seeds, in the folders s0, s1, … of the run."),
+    ] = None,
+    workers: Annotated[
+        int | None, _flag("N", "Train this many seeds at once; by default, one for each core.")
+    ] = None,
+    steps: Annotated[
+        int | None,
+        _flag("N", "Stop after learning from this many states, not when validation levels off."),
+    ] = None,
     minutes: Annotated[float | None, _flag("M", "Stop after this many minutes.")] = None,
     teacher: Annotated[
         str | None,
@@ -63,7 +74,8 @@ def train(
         str | None, _flag("PATH", "Start from this checkpoint, or from learned.")
     ] = None,
     validations: Annotated[
-        int | None, _flag("N", "Validate this many times; 5 by default.")
+        int | None,
+        _flag("N", "Validate this many times; 5 by default, or up to 20 if no budget is given."),
     ] = None,
     episodes: Annotated[
         int | None,
@@ -95,18 +107,41 @@ def train(
     if resume and overwrite:
         raise InputError("give --resume or --overwrite, not both")
     out = folder.resumed_folder(out) if resume else folder.new_folder(out, overwrite)
-    last = read_checkpoint(folder.newest(out / LAST)) if resume else None
-    settings = _resumed_settings(out, last, given) if last else Settings(**given)
+    last = None
+    if resume and (out / folder.SEEDS).exists():
+        plan = folder.read_seeds(out)
+        if seed is not None or seeds not in (None, [], plan["seeds"]):
+            raise InputError(f"{out}: --resume keeps the run's seeds, which are {plan['seeds']}")
+        seeds, settings = plan["seeds"], _resumed_settings(out, plan["settings"], given)
+    elif resume:
+        last = read_checkpoint(folder.newest(out / LAST))
+        if not {"settings", "record", "instances", "stage"} <= last.facts.keys():
+            raise InputError(f"{out / LAST}: holds weights but no run. Try: --init {out / LAST}")
+        if seeds:
+            raise InputError(f"{out}: holds a run of one seed. Leave out --seeds")
+        settings = _resumed_settings(out, last.facts["settings"], given)
+    else:
+        settings = Settings(**given)
+        for each in seeds or ():
+            whole_number("--seeds", each, 0)
+            folder.new_folder(folder.of_seed(out, each), overwrite)
+    if seeds and (seed is not None or not 1 < len(seeds) == len(set(seeds))):
+        raise InputError("give --seeds two or more different seeds, or give --seed one")
+    if workers is not None and not seeds:
+        raise InputError("--workers goes with --seeds: one seed trains on one core")
+    workers = available_cores() if workers is None else whole_number("--workers", workers, 1)
 
     from agents.network.contract import is_stock
     from agents.training.run import Training
+    from agents.training.seeds import train_seeds
 
     training, place = Training(settings, out, last), printable(shlex.quote(str(out)))
     own = not is_stock(training.policy.network.actor)
     named = printable(f" --network {shlex.quote(str(settings.network))}") * own
     print(f"Training on {printable(training.task.name)} in {place}", file=sys.stderr)
     try:
-        result = training.run()
+        runs = train_seeds(training, seeds, resume, workers) if seeds else [training.run()]
+        result = training.test(*runs)
     except KeyboardInterrupt:
         print(f"Stopped. Go on with: qc-gym train --resume --out {place}{named}", file=sys.stderr)
         raise
@@ -123,15 +158,18 @@ def train(
         for key, value in settings.file_options.items()
         if key.endswith("_cap")
     )
-    print(f"\nScore it elsewhere: qc-gym evaluate --policy {place}{named} --instance FILE{caps}")
+    policy = "agent=" * bool(seeds) + ",".join(map(str, runs))
+    how, where = "elsewhere", f"--instance FILE{caps}"
+    if training.task.own is not None:
+        how, where = "again", f"--env {shlex.quote(settings.env[0])}"
+    advice = printable(f"qc-gym evaluate --policy {shlex.quote(policy)}{named} {where}")
+    print(f"\nScore it {how}: {advice}")
 
 
-def _resumed_settings(out: Path, last: Checkpoint, given: dict[str, Any]) -> Settings:
-    if not {"settings", "record", "instances", "stage"} <= last.facts.keys():
-        raise InputError(f"{out / LAST}: holds weights but no run. Try: --init {out / LAST}")
-    if last.facts["settings"].keys() != vars(Settings()).keys():
-        raise InputError(f"{out / LAST}: has other settings than this qc-gym's. Try: --init {out}")
-    settings = Settings(**last.facts["settings"])
+def _resumed_settings(out: Path, saved: dict[str, Any], given: dict[str, Any]) -> Settings:
+    if saved.keys() != vars(Settings()).keys():
+        raise InputError(f"{out}: has other settings than this qc-gym's. Try: --init {out}")
+    settings = Settings(**saved)
     for name, value in given.items():
         if name not in ("device", "network") and value != getattr(settings, name):
             raise InputError(

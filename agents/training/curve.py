@@ -1,43 +1,72 @@
-"""The learning curve."""
+"""Learning curves: of one run, and of several seeds."""
 
+import contextlib
 import io
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agents.training.folder import write
+from agents.training.record import START
+from agents.training.task import Task
 from agents.training.validation import BASELINE
 from qc_gym.errors import printable
 
-_COLOURS = {"start": "#555555", "warm start": "#0072b2", "PPO": "#d55e00"}
+History = list[dict[str, Any]]
+_COLOURS = {START: "#555555", "warm start": "#0072b2", "PPO": "#d55e00"}
 
 
-def draw_curve(path: Path, history: list[dict[str, Any]], title: str, weighted: bool) -> None:
+def draw_curve(path: Path, task: Task, history: History, kept: dict[str, Any] | None) -> None:
+    with _axes(path, task, history[-1], f"bars: 95% interval of the lead over {BASELINE}") as axes:
+        axes.plot(*_points(history), color="lightgrey")
+        for stage, group in itertools.groupby(history, lambda entry: entry["stage"]):
+            entries = list(group)
+            leads = [entry["lead"] for entry in entries]
+            reach = [(lead["interval"] or [0, lead["mean"]])[1] - lead["mean"] for lead in leads]
+            style: dict[str, Any] = {"fmt": "o", "capsize": 3, "color": _COLOURS[stage]}
+            axes.errorbar(*_points(entries), reach, label=stage, **style)
+        if kept:
+            axes.plot(*_points([kept]), "ko", fillstyle="none", markersize=13, label="kept")
+
+
+def mean_and_spread(histories: list[History]) -> tuple[Any, Any, Any]:
+    """Steps, and the seeds' mean and standard deviation. One that has ended keeps its value."""
+    steps = np.unique([entry["steps"] for history in histories for entry in history])
+    values = np.array([np.interp(steps, *_points(history)) for history in histories])
+    return steps, values.mean(axis=0), values.std(axis=0, ddof=1)
+
+
+def draw_seeds(path: Path, task: Task, histories: list[History]) -> None:
+    steps, mean, spread = mean_and_spread(histories)
+    last = max((history[-1] for history in histories), key=lambda entry: entry["steps"])
+    colour = _COLOURS["warm start"]
+    with _axes(path, task, last, "band: one standard deviation across seeds") as axes:
+        for number, history in enumerate(histories):
+            label = None if number else "one seed"
+            axes.plot(*_points(history), ".-", color="darkgrey", linewidth=0.6, label=label)
+        axes.fill_between(steps, mean - spread, mean + spread, color=colour, alpha=0.25, lw=0)
+        axes.plot(steps, mean, color=colour, label=f"mean of {len(histories)} seeds")
+
+
+@contextlib.contextmanager
+def _axes(path: Path, task: Task, last: dict[str, Any], remark: str) -> Iterator[Axes]:
     figure = Figure(figsize=(7.5, 4.4), layout="constrained")
-    axes, last = figure.subplots(), history[-1]
-    axes.axhline(last["bound"], color="black", label="E[μw]" if weighted else "E[μ]")
+    axes, weighted = figure.subplots(), "weights" in task.variants
+    if last["bound"] is not None:
+        axes.axhline(last["bound"], color="black", label="E[μw]" if weighted else "E[μ]")
     axes.axhline(last["baseline"], color="grey", linestyle="--", label=BASELINE)
-    axes.plot(*_points(history), color="lightgrey")
-    for stage, group in itertools.groupby(history, lambda entry: entry["stage"]):
-        entries = list(group)
-        reach = [
-            (e["lead"]["interval"] or [0, e["lead"]["mean"]])[1] - e["lead"]["mean"]
-            for e in entries
-        ]
-        axes.errorbar(
-            *_points(entries), reach, fmt="o", capsize=3, color=_COLOURS[stage], label=stage
-        )
-    best = max(history, key=lambda entry: entry["value"])
-    axes.plot(*_points([best]), "o", color="black", fillstyle="none", markersize=13, label="kept")
-    title = printable(title if len(title) <= 70 else f"{title[:69]}…")
+    yield axes
+    title = printable(task.name if len(task.name) <= 70 else f"{task.name[:69]}…")
     axes.set_title(title, parse_math=False)
-    axes.set_xlabel(f"steps (bars: 95% interval of the lead over {BASELINE})")
-    axes.set_ylabel("value on the validation episodes")
+    axes.set(xlabel=f"steps ({remark})", ylabel="value on the validation episodes")
     axes.set_xlim(left=-0.02 * last["steps"], right=1.04 * last["steps"] + 1)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.locator_params(axis="x", nbins=6)
+    axes.locator_params(axis="x", nbins=6, integer=True)
     axes.ticklabel_format(axis="y", useOffset=False)
     figure.legend(loc="outside right center", frameon=False)
     picture = io.BytesIO()
@@ -45,5 +74,5 @@ def draw_curve(path: Path, history: list[dict[str, Any]], title: str, weighted: 
     write(path, picture.getvalue())
 
 
-def _points(entries: list[dict[str, Any]]) -> tuple[list[int], list[float]]:
+def _points(entries: History) -> tuple[list[int], list[float]]:
     return [entry["steps"] for entry in entries], [entry["value"] for entry in entries]

@@ -1,16 +1,20 @@
 """A run's folder: which one to use, and never one that holds a run unless asked."""
 
 import contextlib
+import json
 import shutil
 from pathlib import Path
+from typing import Any
 
-from agents.network.checkpoint import BEST, LAST
+from agents.network.checkpoint import BEST, FORMAT, LAST
 from qc_gym.errors import InputError, note
 from qc_gym.formats.atomic import HeldOpen, write_whole
 
 RUNS = Path("runs")
 CURVE, HISTORY, LOGS = "curve.png", "training.json", "tensorboard"
-_FILES = (LAST, BEST, CURVE, HISTORY)
+SEEDS = "seeds.json"
+"""Marks a run of several seeds, each of which has a folder within it."""
+_FILES = (LAST, BEST, CURVE, HISTORY, SEEDS)
 
 
 def _highest_number() -> int:
@@ -32,14 +36,35 @@ def new_folder(out: Path | None, overwrite: bool) -> Path:
 
 def resumed_folder(out: Path | None) -> Path:
     out = out or RUNS / str(max(_highest_number(), 1))
-    if not (out / LAST).exists():
+    if not ((out / LAST).exists() or (out / SEEDS).exists()):
         raise InputError(f"{out}: holds no {LAST} to go on from. Leave out --resume to begin")
     catch_up(out)
     return out
 
 
+def of_seed(out: Path, seed: int) -> Path:
+    return out / f"s{seed}"
+
+
+def read_seeds(out: Path) -> dict[str, Any]:
+    """The `seeds` and the `settings` of a run of several seeds."""
+    try:
+        plan = json.loads((out / SEEDS).read_bytes())
+        if plan["format"] > FORMAT:
+            raise ValueError("it is from a newer qc-gym")
+        return {"seeds": [int(each) for each in plan["seeds"]], "settings": dict(plan["settings"])}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{out / SEEDS}: cannot be read: {error!r}") from None
+
+
 def clear(out: Path) -> None:
     """Remove an earlier run, and nothing else that the folder holds."""
+    if (out / SEEDS).exists():
+        with contextlib.suppress(InputError):  # a damaged file names no folders
+            for seed in read_seeds(out)["seeds"]:
+                clear(of_seed(out, seed))
+                with contextlib.suppress(OSError):
+                    of_seed(out, seed).rmdir()
     if (out / LAST).exists():
         shutil.rmtree(out / LOGS, ignore_errors=True)
     for name in _FILES:

@@ -1,4 +1,4 @@
-"""The second stage: MaskablePPO on the regret reward."""
+"""The second stage: MaskablePPO on the regret reward, or on the reward of a user's rules."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor, VecNormalize
 
 from agents.sb3.graph_policy import GraphPolicy
 from agents.sb3.vec_env import NativeVecEnv
@@ -38,8 +38,13 @@ class Reinforcement:
         room = min(ROUND_STEPS, ROUND_SLOTS // slots, budget // 32)
         count = 2 ** (max(room // ROUND_LENGTH, 1).bit_length() - 1)
         self._steps, self._rate = count * ROUND_LENGTH, rate
-        envs: VecEnv = NativeVecEnv(task.env_id, count, reward="regret", **task.options)
-        envs = task.learner.quieter(envs, task.variants, seed)
+        envs: VecEnv
+        if task.own is None:
+            envs = NativeVecEnv(task.env_id, count, reward="regret", **task.options)
+            envs = task.learner.quieter(envs, task.variants, seed)
+        else:
+            envs = VecMonitor(DummyVecEnv([task.new_env] * count))
+        self._is_own = task.own is not None
         self._model = _OwnRates(
             GraphPolicy,
             VecNormalize(envs, norm_obs=False, gamma=1.0),
@@ -64,11 +69,15 @@ class Reinforcement:
         critic["lr"] = self._rate * (1 - progress)
         # The actor gives the critic a head start, and takes smaller steps the sharper it is.
         actor["lr"] = critic["lr"] * min(20 * progress, 1) / self._network.sharpness.item()
-        model = self._model.learn(self._steps, reset_num_timesteps=False, log_interval=2**62)
+        # GraphPolicy reads the mask in the observation, which a user's wrapper may have narrowed.
+        model = self._model.learn(
+            self._steps, reset_num_timesteps=False, log_interval=2**62, use_masking=False
+        )
         figures = {
             name.replace("train/", "ppo/"): float(value)
             for name, value in model.logger.name_to_value.items()
         }
         if model.ep_info_buffer:
-            figures["ppo/regret"] = -float(np.mean([each["r"] for each in model.ep_info_buffer]))
+            mean = float(np.mean([each["r"] for each in model.ep_info_buffer]))
+            figures |= {"ppo/return": mean} if self._is_own else {"ppo/regret": -mean}
         return self._steps, figures

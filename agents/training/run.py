@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import torch
 from rich.console import Console
 from rich.progress import Progress
@@ -31,13 +30,15 @@ from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.graph_policy import GraphPolicy
 from agents.training import folder
 from agents.training.curve import draw_curve
+from agents.training.record import START, Record
 from agents.training.reinforcement import Reinforcement
 from agents.training.settings import DEFAULT_ENV, Settings
 from agents.training.task import Task, seed_for
 from agents.training.teachers import HINDSIGHT
 from agents.training.validation import BASELINE, Validation, final_test
 from agents.training.warm_start import WarmStart
-from qc_gym.errors import InputError, printable
+from qc_gym.errors import InputError, note, printable
+from qc_gym.evaluation.journal import rules_fingerprint
 from qc_gym.evaluation.result import Result
 from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
@@ -47,34 +48,26 @@ Stage = WarmStart | Reinforcement
 _UNBOUNDED = 2**62
 
 
-@dataclasses.dataclass
-class Record:
-    """How far a run has come."""
-
-    steps: int = 0
-    seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    validated_at: float = 0.0
-    """The share of the budget that had been spent at the last validation."""
-    history: list[dict[str, Any]] = dataclasses.field(default_factory=list)
-
-
 class Training:
     """A run in the folder `out`: a new one, or one that goes on from the checkpoint `last`."""
 
     def __init__(self, settings: Settings, out: Path, last: Checkpoint | None = None) -> None:
         self.settings, self.out, self._last = settings, out, last
-        self.record = Record(**last.facts["record"]) if last else Record()
+        usual_budget = settings.steps is None and settings.minutes is None
+        self.record = Record(**last.facts["record"]) if last else Record(stops_early=usual_budget)
+        self._validations = settings.validations or (20 if usual_budget else 5)
         instances = [load(path, **settings.file_options) for path in settings.instance]
         instances = [
             with_variants(each, settings.patience, settings.pra_spread) for each in instances
         ]
         self._digests = [instance.digest for instance in instances]
-        if last and last.facts["instances"] != self._digests:
-            raise InputError(
-                f"{', '.join(settings.instance)}: changed since the run in {out} began"
-            )
         self.task = task = Task(settings.env or [DEFAULT_ENV] * (not instances), instances)
+        self._rules = None if task.own is None else rules_fingerprint(task.own)
+        if last:
+            self.refuse_other_task(last)
+            if self._rules and "rules" not in last.facts:
+                note(f"the run in {out} was validated under our rules, so its curve begins again")
+                self.record.history.clear()
 
         # The defaults take about the same time whatever the graphs' size.
         edges, actions = task.mean_edges, task.mean_actions
@@ -82,25 +75,24 @@ class Training:
         work = (300 + edges) * (300 + actions)
         self.episodes = settings.episodes or min(math.ceil(7e8 / work) + 4, 2000)
         self.teacher = settings.teacher or HINDSIGHT
-        usual = task.learner.warm_share(task.variants, settings.teacher is not None)
-        self.warm_share = usual if settings.warm_share is None else settings.warm_share
+        self.warm_share = _warm_share(settings, task)
 
         self.policy = self._new_policy()
-        self.validation = Validation(task, settings.seed, self.episodes)
+        self.validation = Validation(task, self.record.scoring_seed, self.episodes)
         self._stage: Stage | None = None
-        self._clocks = time.monotonic(), time.process_time()
-
-    def run(self) -> Result:
-        """Spend the budget, and test the best checkpoint."""
-        settings, record = self.settings, self.record
         self._enter_stage()  # a teacher that cannot be had is reported before anything is written
+
+    def run(self, label: str = "", bar: bool = True) -> Path:
+        """Spend the budget, and return the folder. `label` begins each line that it prints."""
+        settings, record, self._label = self.settings, self.record, label
+        self._clocks = time.monotonic(), time.process_time()
         if self._last is None:
             folder.clear(self.out)
             self._save()
         logs = SummaryWriter(self.out / folder.LOGS, purge_step=record.steps + 1)
-        with logs, one_thread(), _progress_bar() as show:
-            if settings.init and not record.history:
-                self._validate("start", logs)
+        with logs, one_thread(), _progress_bar(bar) as show:
+            if not (record.steps or record.history):
+                self._validate(START, logs)
             while self.progress < 1:
                 stage, begins, ends = self._enter_stage()
                 show(stage.name, self.progress)
@@ -116,24 +108,48 @@ class Training:
                 if self.progress >= min(ends, self._next_validation()):
                     show("validating", self.progress)
                     self._validate(stage.name, logs)
+                    # Where PPO does the learning, most of its gain comes as its rate falls.
+                    may_stop = isinstance(stage, WarmStart) or self.warm_share > 0.5
+                    if record.stops_early and may_stop and record.has_stalled(bool(settings.init)):
+                        self._skip_to(ends - 1 / self._validations)
                 self._save()
         folder.catch_up(self.out)
-        best = load_policy(folder.newest(self.out / BEST), self.policy.network.actor)
-        return final_test(best, self.task, settings.seed, 3 * self.episodes)
+        return self.out
+
+    def refuse_other_task(self, last: Checkpoint) -> None:
+        then = last.facts["instances"], last.facts.get("rules", self._rules)
+        if then != (self._digests, self._rules):
+            given = ", ".join(self.settings.instance or self.settings.env)
+            raise InputError(f"{given}: changed since the run in {self.out} began")
+
+    def test(self, *runs: Path) -> Result:
+        """The closing table, of the best checkpoints of these runs on this task."""
+        best = [load_policy(folder.newest(run / BEST), self.policy.network.actor) for run in runs]
+        for run, policy in zip(runs, best, strict=True):
+            policy.name = run.name
+        agent = best if len(best) > 1 else best[0]
+        return final_test(agent, self.task, self.record.scoring_seed, 3 * self.episodes)
 
     @property
     def progress(self) -> float:
         if self.settings.minutes is not None:
             return self.record.seconds / 60 / self.settings.minutes
-        return self.record.steps / self.steps
+        return (self.record.steps + self.record.skipped) / self.steps
 
     def _steps_until(self, progress: float) -> int:
         if self.settings.minutes is not None:
             return _UNBOUNDED
-        return max(math.ceil(progress * self.steps) - self.record.steps, 1)
+        return max(math.ceil(progress * self.steps) - self.record.steps - self.record.skipped, 1)
+
+    def _skip_to(self, progress: float) -> None:
+        """To a stage's last stretch, in which the learning rate falls to 0."""
+        if progress > self.progress + 1e-9:
+            self.record.skipped += self._steps_until(progress)
+            self.record.validated_at = self.progress
+            print(f"{self._label}no longer improving, so this stage ends early", file=sys.stderr)
 
     def _next_validation(self) -> float:
-        count = self.settings.validations
+        count = self._validations
         return (math.floor(self.record.validated_at * count + 1e-9) + 1) / count
 
     def _read_clocks(self) -> None:
@@ -150,7 +166,7 @@ class Training:
                 if shipped
                 else Path(settings.init)
             )
-        env = gym.make(self.task.env_id, **self.task.options)
+        env = self.task.new_env()
         torch.manual_seed(seed_for("network", settings.seed))
         layers = settings.layers
         if start:
@@ -160,7 +176,10 @@ class Training:
                 raise start.unnamed()
             layers = start.facts["layers"]
         spaces: Any = env.observation_space, env.action_space
-        policy = GraphPolicy(spaces[0], spaces[1], lambda _: 0.0, layers, network=settings.network)
+        pendant_first = False if self.task.changes else None  # the lemma holds under our rules
+        policy = GraphPolicy(
+            spaces[0], spaces[1], lambda _: 0.0, layers, pendant_first, settings.network
+        )
         if start:
             policy.network.load(start)
         if self._last:
@@ -193,23 +212,27 @@ class Training:
         entry: dict[str, Any] = {"stage": stage, "steps": record.steps} | self.validation.score(
             self.policy.as_policy()
         )
-        is_best = all(entry["value"] > earlier["value"] for earlier in record.history)
         record.history.append(entry)
+        # An untrained network is only where the curve begins.
+        trained = [each for each in record.history if self.settings.init or each["stage"] != START]
+        kept = max(trained, key=lambda each: each["value"], default=None)
+        is_best = kept is entry
         record.validated_at = self.progress
         checkpoint = self.policy.network.checkpoint(self.out / BEST, **self._facts())
         if is_best:
             write_checkpoint(checkpoint, folder.write)
         for name in ("value", "baseline", "bound"):
-            logs.add_scalar(f"validation/{name}", entry[name], record.steps)
+            if entry[name] is not None:
+                logs.add_scalar(f"validation/{name}", entry[name], record.steps)
         logs.flush()
-        weighted = "weights" in self.task.variants
-        draw_curve(self.out / folder.CURVE, record.history, self.task.name, weighted)
+        draw_curve(self.out / folder.CURVE, self.task, record.history, kept)
         folder.write(
             self.out / folder.HISTORY, json.dumps({"format": FORMAT} | checkpoint.facts, indent=1)
         )
         lead = f"lead over {BASELINE} {estimate_text(entry['lead'])}{', the best so far' * is_best}"
         print(
-            f"{stage}, {record.steps:,} steps: value {entry['value']:.3f}, {lead}", file=sys.stderr
+            f"{self._label}{stage}, {record.steps:,} steps: value {entry['value']:.3f}, {lead}",
+            file=sys.stderr,
         )
 
     def _facts(self) -> dict[str, Any]:
@@ -218,6 +241,7 @@ class Training:
             "command": self.settings.command(),
             "settings": dataclasses.asdict(self.settings),
             "instances": self._digests,
+            "rules": self._rules,
             "record": dataclasses.asdict(self.record),
         }
 
@@ -242,6 +266,24 @@ def _check_resumed_network(network: ActorCritic, last: Checkpoint) -> None:
     check_same_network(network.actor, last, network.name)
 
 
+def _warm_share(settings: Settings, task: Task) -> float:
+    share, teacher = settings.warm_share, (settings.teacher or HINDSIGHT).lower()
+    if task.changes and teacher in (HINDSIGHT, "optimal"):
+        cause = (
+            f"the teacher {teacher} knows only our rules, and this environment has {task.changes}"
+        )
+        way_out = "--teacher with a heuristic such as scaling, or --init learned"
+        if share or (share is None and settings.teacher):
+            raise InputError(f"{task.name}: {cause}. Try: --warm-share 0, {way_out}")
+        if share is None and settings.init is None:
+            note(f"{cause}, so PPO trains alone. For a head start, give {way_out}")
+        return 0.0
+    if share is not None:
+        return share
+    # A teacher of our rules leaves PPO much to learn under others.
+    return 0.4 if task.changes else task.learner.warm_share(task.variants, bool(settings.teacher))
+
+
 def _restore_optimizers(stage: Stage, arrays: dict[str, Any]) -> None:
     saved = [optimizer.state_dict() for optimizer in stage.optimizers]
     for key, array in arrays.items():
@@ -253,10 +295,13 @@ def _restore_optimizers(stage: Stage, arrays: dict[str, Any]) -> None:
 
 
 @contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[str, float], None]]:
+def _progress_bar(wanted: bool) -> Iterator[Callable[[str, float], None]]:
     console = Console(stderr=True)
     with Progress(
-        console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600
+        console=console,
+        transient=True,
+        disable=not (wanted and console.is_terminal),
+        speed_estimate_period=600,
     ) as bar:
         task = bar.add_task("", total=1)
         yield lambda doing, done: bar.update(task, description=printable(doing), completed=done)

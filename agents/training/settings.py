@@ -31,14 +31,14 @@ class Settings:
     network: str | None = None
     layers: int | None = None
     init: str | None = None
-    validations: int = 5
+    validations: int | None = None
     episodes: int | None = None
     device: str = "cpu"
 
     def __post_init__(self) -> None:
         whole_number("--seed", self.seed, 0)
-        whole_number("--validations", self.validations, 1, 10_000)
-        for name, most in (("steps", 10**15), ("episodes", 10**9), ("layers", 64)):
+        limits = {"steps": 10**15, "episodes": 10**9, "layers": 64, "validations": 10_000}
+        for name, most in limits.items():
             if getattr(self, name) is not None:
                 whole_number(f"--{name}", getattr(self, name), 1, most)
         if self.steps is not None and self.minutes is not None:

@@ -1,13 +1,17 @@
 """What a run trains on: environment ids and instances, one or a mixture."""
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
+
 from agents.network.learner import learner_for
+from agents.training.own_rules import AsEvaluated, keeps_our_play
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
-from qc_gym.errors import InputError
+from qc_gym.errors import InputError, note
 from qc_gym.evaluation.instances import make_env, parse_env
 from qc_gym.evaluation.own_rules import differences
 from qc_gym.instances.room import Room
@@ -25,13 +29,14 @@ def seed_for(purpose: str, *numbers: int) -> int:
 def _member(text: str) -> Member:
     name, options = parse_env(text)
     for key in options.keys() & {"reward", "auto_pendant", "num_envs"}:
-        raise InputError(f'environment "{text}": "{key}" is set by the training')
+        if name in gym.registry:
+            raise InputError(f'environment "{text}": "{key}" is set by the training')
     return name, options
 
 
 def _draw(env: Any, seed: int) -> AnyInstance:
     env.reset(seed=seed)
-    return env.instance
+    return env.unwrapped.instance
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,18 +53,23 @@ class _Mixture:
 
 
 class Task:
-    """`env_id` and `options` make an environment that picks one of these for each episode."""
+    """What training plays: an environment that picks one of these for each episode.
+
+    `own` is the environment itself if it differs from ours, and `changes` says how if its play may
+    differ too. Otherwise `env_id` and `options` make one of ours.
+    """
 
     def __init__(self, envs: Sequence[str], instances: Sequence[AnyInstance] = ()) -> None:
         members = [_member(text) for text in envs]
         members += [(problem_of(each).env_id, {"instance": each}) for each in instances]
         self.name = ", ".join([*envs, *(instance.name for instance in instances)])
         self._envs: list[Any] = [make_env(name, options) for name, options in members]
-        for changes in filter(None, map(differences, self._envs)):
-            raise InputError(f"{self.name}: training would lose what {changes[0]} changes")
+        self._first, self.own, self.changes = members[0], None, ""
         for env in self._envs:
-            if suite := getattr(env.source.graphs, "suite", None):
+            if suite := getattr(env.unwrapped.source.graphs, "suite", None):
                 raise InputError(f"{suite} is a suite, and suites are kept for scoring alone")
+            if changes := ", ".join(differences(env)):
+                self._admit(env, changes)
         samples = self.instances("sample", 0, 8 * len(members))
         self.problem = problem_of(*samples)
         self.learner = learner_for(self.problem.name)
@@ -70,19 +80,36 @@ class Task:
             )
         self.mean_actions = sum(each.num_actions for each in samples) / len(samples)
         self.mean_edges = sum(each.num_edges for each in samples) / len(samples)
-        if not any(
-            self.problem.episodes(each, 1, None, False).unfinished().size for each in samples
-        ):
+        if not any(self.problem.episodes(each).unfinished().size for each in samples):
             raise InputError(f"{self.name} has no edges to query, so there is nothing to learn")
         self.variants = {variant for each in samples for variant in each.variants}
-        self.capacity = max(env.capacity for env in self._envs)
+        self.samples = samples
 
         self.env_id, options = members[0]
         # A user's own id need have no vector form, nor take our options.
         if len(members) > 1 or not self.env_id.startswith("qc_gym/"):
+            capacity = max(env.unwrapped.capacity for env in self._envs)
             self.env_id = self.problem.env_id
-            options = {"instance": _Mixture(self._envs), "capacity": self.capacity}
+            options = {"instance": _Mixture(self._envs), "capacity": capacity}
         self.options = options | self.learner.options(samples)
+
+    def _admit(self, env: Any, changes: str) -> None:
+        if len(self._envs) == 1:
+            self.own, self.changes = env, "" if keeps_our_play(env) else changes
+            self._envs = [self.new_env()]
+        elif keeps_our_play(env):
+            note(f"in a mixture, only the instances that {changes} draws are used")
+        else:
+            raise InputError(
+                f"{self.name}: a mixture would lose what {changes} changes. Train on it alone"
+            )
+
+    def new_env(self) -> Any:
+        if self.own is None:
+            return gym.make(self.env_id, **self.options).unwrapped
+        env = make_env(*self._first)
+        # A module's own environment is the same object every time.
+        return AsEvaluated(copy.deepcopy(env) if env.unwrapped is self.own.unwrapped else env)
 
     def instances(self, purpose: str, seed: int, most: int) -> list[AnyInstance]:
         """Instances that training never draws, unless they are the given ones."""

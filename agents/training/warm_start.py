@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import torch
 from torch import Tensor
@@ -34,16 +33,13 @@ class WarmStart:
 
     def __init__(self, policy: GraphPolicy, task: Task, teacher: str, network: str | None) -> None:
         self._policy, self._network, self._task = policy, policy.network, task
-        self._batch, self._envs = task.learner.batch, [self._new_env()]
+        self._batch, self._envs = task.learner.batch, [task.new_env()]
         self._teacher = make_teacher(teacher, env=self._envs[0], network=network)
         weights = dict(self._network.actor.named_parameters())
         matrices = [weights.pop(name) for name in list(weights) if suits_muon(name, weights[name])]
         # As groups, since either may be empty.
         adam = torch.optim.Adam([{"params": list(weights.values())}], betas=(0.9, 0.99))
         self.optimizers = [Muon([{"params": matrices}], RATES[0]), adam]
-
-    def _new_env(self) -> Any:
-        return gym.make(self._task.env_id, **self._task.options).unwrapped
 
     def round(self, seed: int, progress: float, most_steps: int) -> tuple[int, dict[str, float]]:
         """Label some states and learn from them. Returns how many, and figures for the log."""
@@ -63,10 +59,10 @@ class WarmStart:
         self._network.sharpness.fill_(self._teacher.sharpness)
         for optimizer, rate in zip(self.optimizers, RATES, strict=True):
             optimizer.param_groups[0]["lr"] = rate * (1 - progress)
-        self._network.train()
         losses = []
         for first in range(0, len(order), BATCH_SIZE):
             graphs, labels = zip(*order[first : first + BATCH_SIZE], strict=True)
+            self._network.train(len(graphs) > 1)  # one state is no batch to normalise over
             batch = self._batch(graphs, self._network.device)
             losses.append(self._learn(batch, torch.from_numpy(np.concatenate(labels))))
         return steps, {"warm_start/loss": float(np.mean(losses))} if losses else {}
@@ -77,7 +73,7 @@ class WarmStart:
             return self._envs[:1]
         edges = max(self._task.mean_actions, 1)
         count = max(min(EPISODES_IN_STEP, int(min(steps, ROUND_EDGES / edges)) // 256), 1)
-        self._envs += [self._new_env() for _ in range(count - len(self._envs))]
+        self._envs += [self._task.new_env() for _ in range(count - len(self._envs))]
         return self._envs[:count]
 
     def _play(
@@ -102,8 +98,9 @@ class WarmStart:
                 # A failure barely changes a large graph, so several queries go by one ranking.
                 for edge in np.argsort(-scores, kind="stable")[: 1 + len(scores) // 64]:
                     if seen[env]["action_mask"][graph.action[edge]]:
-                        seen[env], reward, *_ = env.step(int(graph.action[edge]))
-                        if reward:
+                        shown, reward, over, *_ = env.step(int(graph.action[edge]))
+                        seen[env] = None if over else shown
+                        if reward or over:
                             break
 
     def _scorer(self) -> Callable[[list[Any]], list[Floats]]:

@@ -31,7 +31,7 @@ def rewritten(arrays=(), **facts):
         (lambda: SAMPLE.read_bytes()[:100], "cut short"),
         (lambda: SAMPLE.read_bytes()[:-1], "cut short"),
         (lambda: safetensors.numpy.save({"x": np.ones(3)}), "not one that qc-gym train wrote"),
-        (lambda: rewritten(format=3), "newer qc-gym"),
+        (lambda: rewritten(format=4), "newer qc-gym"),
         (lambda: rewritten(layers=7), "damaged"),
         (lambda: rewritten({"actor.score": np.ones(3, np.float32)}), "damaged"),
         (lambda: rewritten({"actor.score": np.full(32, np.nan, np.float32)}), "NaN"),

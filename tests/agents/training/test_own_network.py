@@ -8,6 +8,7 @@ import torch
 
 import qc_gym
 from agents import graph_batch, make_teacher, network_policy
+from agents.loading import load_policy
 from agents.network.checkpoint import read_checkpoint
 from agents.training.warm_start import WarmStart
 from baselines.exact import Solver, policy_value
@@ -29,7 +30,7 @@ def files(run, chord):
 
 
 def value(instance, policy, network):
-    found = qc_gym.evaluation.player.sole_player(policy, network).policy
+    found = load_policy(policy, network)
     return policy_value(instance, found)
 
 

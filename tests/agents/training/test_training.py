@@ -9,6 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import qc_gym
 from agents.network.checkpoint import read_checkpoint
+from agents.training.record import Record
 from agents.training.reinforcement import Reinforcement
 from agents.training.run import Training
 from agents.training.task import Task
@@ -44,9 +45,10 @@ def test_train_py_on_one_instance_leaves_a_run_that_evaluate_scores(
     assert "gap to E[μ]" in capsys.readouterr().out
 
     entries = history("runs/1")
-    assert [entry["stage"] for entry in entries] == ["warm start", "warm start", "PPO"]
+    assert [entry["stage"] for entry in entries] == ["start", "warm start", "warm start", "PPO"]
+    assert entries[0]["steps"] == 0
     kept = read_checkpoint(Path("runs/1")).facts["record"]["steps"]
-    assert kept == max(entries, key=lambda entry: entry["value"])["steps"]
+    assert kept == max(entries[1:], key=lambda entry: entry["value"])["steps"]
     assert Path("runs/1/curve.png").read_bytes().startswith(b"\x89PNG")
     logged = EventAccumulator("runs/1/tensorboard").Reload().Scalars("validation/value")
     assert [event.value for event in logged] == pytest.approx([entry["value"] for entry in entries])
@@ -90,6 +92,42 @@ def test_every_kind_of_environment_trains(run, envs):
     assert code == 0
     assert json.loads(output)["summary"]["agent"]["ratio"] > 0.5
     assert read_checkpoint(Path("runs/1")).arrays["actor.score"].any()
+
+
+def test_a_default_run_stops_once_it_plays_the_optimum(run, chord):
+    qc_gym.save(chord, "chord.csv")
+    flags = "--instance", "chord.csv", "--episodes", 40, "--layers", 1, "--validations", 2500
+    code, _, errors = run("train", *flags)
+    assert (code, errors.count("no longer improving")) == (0, 2)
+    record = read_checkpoint(Path("runs/1/last.safetensors")).facts["record"]
+    assert record["steps"] < record["skipped"] / 20
+    assert record["history"][-1]["stage"] == "PPO"
+    assert policy_value(chord, "runs/1") == pytest.approx(exact_optimum(chord))
+
+
+@pytest.mark.parametrize(
+    ("values", "stalled"),
+    [
+        ([0, 0], False),
+        ([0, 0, 0.5, 0], False),  # it has yet to start learning
+        ([0, 5, 5], False),
+        ([0, 5, 5.5, 5.9], True),
+        ([0, 5, 5.6, 6.2], False),
+        ([0, 1, 2, 3, 4, 4.4, 4.8, 5.2, 5.6], False),  # slow, but more than noise since halfway
+        ([0, 1, 2, 3, 4, 4.2, 4.4, 4.6, 4.8], True),
+    ],
+)
+def test_a_stage_stalls_when_its_later_half_gains_under_a_standard_error(values, stalled):
+    entries = [{"stage": "PPO", "value": value, "lead": {"stderr": 1}} for value in values]
+    entries[0]["stage"] = "start"
+    assert Record(history=entries).has_stalled() == stalled
+
+
+def test_a_given_budget_is_spent_even_with_nothing_left_to_learn(run, chord):
+    qc_gym.save(chord, "chord.csv")
+    flags = "--steps", 512, "--warm-share", 1, "--init", "learned", "--validations", 4
+    run("train", "--instance", "chord.csv", "--episodes", 12, *flags)
+    assert [entry["steps"] for entry in history("runs/1")] == [0, 128, 256, 384, 512]
 
 
 def test_a_budget_in_minutes_ends(run):
@@ -182,6 +220,11 @@ def test_validation_and_test_instances_are_apart_and_a_given_one_counts_once():
         (["--device", "abacus"], "abacus"),
         (["--init", "absent.safetensors"], "absent.safetensors"),
         (["--resume"], "to go on from"),
+        (["--seeds", 4], "two or more"),
+        (["--seeds", 4, 4], "different seeds"),
+        (["--seeds", 4, 5, "--seed", 6], "or give --seed one"),
+        (["--seeds", 4, 5, "--teacher", "nobody"], "nobody"),
+        (["--workers", 2], "goes with --seeds"),
     ],
 )
 def test_bad_flags_are_explained_and_write_nothing(run, flags, cause):
