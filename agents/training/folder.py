@@ -52,6 +52,8 @@ def read_seeds(out: Path) -> dict[str, Any]:
         plan = json.loads((out / SEEDS).read_bytes())
         if plan["format"] > FORMAT:
             raise ValueError("it is from a newer qc-gym")
+        if len(plan["seeds"]) < 2:
+            raise ValueError("it lists fewer than two seeds")
         return {"seeds": [int(each) for each in plan["seeds"]], "settings": dict(plan["settings"])}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{out / SEEDS}: cannot be read: {error!r}") from None

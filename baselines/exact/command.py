@@ -66,14 +66,14 @@ def solve(
     size, unit = problem.describe(instance) | {"states": solver.states}, problem.unit([instance])
     if as_json:
         answers = {"value": value, "first_query": labels, "expected_max_matching": clairvoyant}
-        answers |= {} if actions is None else {"first_plan": plan}
-        options.print_json({**answers, "unit": unit, "name": instance.name, **size})
+        planned = {} if actions is None else {"first_plan": plan}
+        options.print_json({**answers, **planned, "unit": unit, "name": instance.name, **size})
         return
     states = counted(solver.states, "state")
     print(f"{printable(instance.name)}: {problem.size_text(size)}, {states}")
     print(f"OPT: {value:.12g}{' transplants' * (unit == 'transplants')}")
     joiner = f" {problem.env.picture.joiner} "
-    along = ", ".join(joiner.join(map(printable, each)) for each in plan or [labels or ()])
+    along = ", ".join(joiner.join(map(printable, each)) for each in plan or [labels or []])
     print("first query:" if actions is None else "first plan:", along or "none; no edge is left")
     print(_price_text(value, clairvoyant, "weights" in instance.variants))
     for path in tree or ():

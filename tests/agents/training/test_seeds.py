@@ -76,3 +76,12 @@ def test_a_run_that_release_2_stopped_keeps_the_episodes_of_its_own_seed(run):
     assert [entry["steps"] for entry in history("old")] == [200, 400]
     assert len({entry["baseline"] for entry in history("old")}) == 1
     assert json.loads(output)["summary"]["minAvgDeg"]["mean"] == pytest.approx(5.417, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text", ["", "[]", '{"format": 9}', '{"format": 3, "seeds": [], "settings": {}}']
+)
+def test_a_damaged_list_of_seeds_is_named(run, text):
+    Path("seeds.json").write_text(text)
+    code, _, errors = run("train", "--resume", "--out", ".")
+    assert (code, errors.startswith("error: seeds.json: cannot be read")) == (2, True)
