@@ -7,10 +7,13 @@ import threading
 import numpy as np
 import pytest
 
+from qc_gym.generators import Exchange
 from qc_gym.problems.exchange.clairvoyant import best_possible
 from qc_gym.problems.exchange.packing import sifting
+from qc_gym.problems.exchange.packing.posing import problem_of
 from qc_gym.problems.exchange.packing.problem import PackingProblem
 from qc_gym.problems.exchange.packing.solver import finish, node_prices, solve_packing
+from qc_gym.problems.exchange.residual import residual_of
 from tests.cases import ROOT
 from tests.problems.exchange.test_clairvoyant import triangles_of_swaps
 
@@ -87,6 +90,25 @@ def test_any_problem_is_solved_as_by_brute_force(solve, monkeypatch):
         packing, best = solve(problem), pytest.approx(brute_force(problem))
         assert (packing.worth, packing.bound, packing.proven) == (best, best, True), seed
         assert worth_if_legal(problem, packing) == best
+
+
+def test_a_dive_gives_a_packing_that_the_proof_can_start_from(monkeypatch):
+    monkeypatch.setattr(sifting, "_FEW", 0)
+    monkeypatch.setattr(sifting, "MAX_CORE", 0)
+    for seed in range(40):
+        problem = random_problem(seed)
+        packing, best = by_highs(problem), pytest.approx(brute_force(problem))
+        assert (worth_if_legal(problem, packing), packing.proven) == (best, True), seed
+
+
+def test_a_dive_alone_comes_near_the_bound(monkeypatch):
+    monkeypatch.setattr(sifting, "MAX_CORE", 0)
+    monkeypatch.setattr(sifting, "MAX_CANDIDATES", 0)
+    pool = Exchange(70, 6, chain_cap=5, weights=(1, 2))(0)
+    residual, exists = residual_of(pool), np.ones(pool.num_arcs, bool)
+    problem, _ = problem_of(residual, pool.start, exists, residual.reward)
+    packing, best = by_highs(problem), best_possible(pool)[0]
+    assert 0.97 * best < worth_if_legal(problem, packing) <= best + 1e-9 < packing.bound + 1e-6
 
 
 def test_no_exchange_beats_the_prices():

@@ -10,7 +10,19 @@ from qc_gym.problems.exchange.packing.program import ARRIVES, Program
 
 _MAGNIFIED = 2.0**20
 """Worths with no step are multiplied by this, as HiGHS's tolerances are absolute."""
-_HEURISTICS = ("rins", "rens", "root_reduced_cost")
+_SKIPPED = {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "root_reduced_cost")
+}
+_TO_PROVE = _SKIPPED | {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
+_TO_FIND = _SKIPPED | {
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 200,
+    "presolve_rule_off": 0b111 << 14,  # sparsifying, probing and enumeration
+}
+"""These only save time, and a version of HiGHS that lacks one of them ignores it."""
 
 
 def _model(program: Program, variables: Ints, factor: float, **options: object) -> Any:
@@ -56,8 +68,7 @@ def improve(
     import highspy
 
     proving, factor = used is not None, 1 / program.step if program.step else _MAGNIFIED
-    options = {f"mip_heuristic_run_{name}": not proving for name in _HEURISTICS}
-    options["mip_heuristic_run_feasibility_jump"] = False
+    options = _TO_PROVE if proving else _TO_FIND
     must_beat = proving and program.step > 0
     variables = variables if must_beat else np.union1d(variables, best)
     if not len(variables):

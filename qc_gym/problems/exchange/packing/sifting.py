@@ -143,17 +143,23 @@ def sift(program: Program, best: Ints) -> tuple[Ints, float, bool]:
         """The most that a better packing can lose."""
         return bound - program.worth[best].sum() - program.step + _NOISE
 
-    if np.count_nonzero(losses <= gap()) > searched:
-        best = max(best, _dive(program, relaxed), key=lambda each: program.worth[each].sum())
+    def is_wide_open() -> bool:
+        return bool(np.count_nonzero(losses <= gap()) > searched)
+
+    # Where a great many variables tie, HiGHS is slow to choose among them, and a dive seldom fails.
+    diving = np.count_nonzero(losses <= _NOISE) > MAX_CORE
     for quota in CORES:
-        if np.count_nonzero(losses <= gap()) <= searched:
+        if not is_wide_open():
             break
         quotas, near = np.where(prices > 100 * _NOISE, quota, 1), losses <= min(gap(), _NEAR)
-        core = _cheapest(program, losses, np.flatnonzero(near), quotas) | (values > 1e-3)
-        if np.count_nonzero(core) > MAX_CORE:
+        core = np.flatnonzero(
+            _cheapest(program, losses, np.flatnonzero(near), quotas) | (values > 1e-3)
+        )
+        if quota == CORES[0] and (diving or len(core) > MAX_CORE):
+            best = max(best, _dive(program, relaxed), key=lambda each: program.worth[each].sum())
+        if len(core) > MAX_CORE or not is_wide_open():
             break
-        best = highs.improve(program, np.flatnonzero(core), best, CORE_NODES)[0]
-        searched = 4 * np.count_nonzero(core)
+        best, searched = highs.improve(program, core, best, CORE_NODES)[0], 4 * len(core)
     candidates, proven = np.flatnonzero(losses <= gap()), gap() < 0
     if not proven and len(candidates) <= MAX_CANDIDATES:
         used = np.flatnonzero(prices > gap())
