@@ -1,17 +1,20 @@
-"""Steps of Kidney-v0 under random legal actions, resets included. One core.
+"""Steps under random legal actions, resets included. The vector forms are timed by the wall clock.
 
 Actions are recorded first and then replayed, so that choosing them is not timed. Each side runs in
 a fresh process: after other large allocations, the allocator would flatter it.
 """
 
+import time
+
 import gymnasium as gym
 import numpy as np
 
-import qc_gym  # noqa: F401
+import qc_gym
 from benchmarks.timing import fastest_apart, print_ratio, print_ratio_header
+from qc_gym.problems.exchange.clairvoyant import best_possible
 
-KIDNEY = "qc_gym/Kidney-v0"
-STEPS, VECTOR_STEPS, ENVIRONMENTS = 50_000, 400, 256
+KIDNEY, EXCHANGE = "qc_gym/Kidney-v0", "qc_gym/Exchange-v0"
+STEPS, VECTOR_STEPS = 50_000, 400
 
 
 def single_replay(name, steps=STEPS):
@@ -35,8 +38,8 @@ def single_replay(name, steps=STEPS):
     return replay
 
 
-def vector_actions(steps=VECTOR_STEPS):
-    envs, random = gym.make_vec(KIDNEY, ENVIRONMENTS), np.random.default_rng(0)
+def vector_actions(name, count, steps=VECTOR_STEPS):
+    envs, random = gym.make_vec(name, count), np.random.default_rng(0)
     envs.reset(seed=0)
     actions = []
     for _ in range(steps):
@@ -46,10 +49,14 @@ def vector_actions(steps=VECTOR_STEPS):
     return actions
 
 
-def vector_replay(actions, options):
-    envs = gym.make_vec(KIDNEY, ENVIRONMENTS, **options)
+def vector_replay(name, actions, options):
+    envs = gym.make_vec(name, len(actions[0]), **options)
+    if name == EXCHANGE:  # loads HiGHS, which about one episode in a thousand needs
+        swaps = [(u, v, 1) for u in range(120) for v in range(120) if u != v and u // 3 == v // 3]
+        best_possible(qc_gym.Pool.from_arcs(swaps, cycle_cap=2))
     envs.reset(seed=0)
-    envs.step(actions[0])
+    for batch in actions[:30]:  # far enough to load all the compiled code
+        envs.step(batch)
 
     def replay():
         envs.reset(seed=0)
@@ -60,16 +67,23 @@ def vector_replay(actions, options):
     return replay
 
 
+def vector_form(name, count):
+    actions, in_turn = vector_actions(name, count), {"vectorization_mode": "sync"}
+    sides = in_turn, {}, {"copy": False}, in_turn | {"vector_kwargs": {"copy": False}}
+    jobs = ((vector_replay, name, actions, options) for options in sides)
+    times = fastest_apart(*jobs, clock=time.perf_counter)
+    sync, copied, shared, sync_shared = (each / VECTOR_STEPS for each in times)
+    title = f"vector step of {count} `{name.removeprefix('qc_gym/')}`"
+    print_ratio(title, copied, "`SyncVectorEnv`", sync)
+    print_ratio("the same, `copy=False`", shared, "`SyncVectorEnv(copy=False)`", sync_shared)
+
+
 def main():
     print_ratio_header()
     ours, cart_pole = fastest_apart((single_replay, KIDNEY), (single_replay, "CartPole-v1"))
     print_ratio("`gym.make` step", ours / STEPS, "CartPole-v1", cart_pole / STEPS)
-    actions, in_turn = vector_actions(), {"vectorization_mode": "sync"}
-    sides = in_turn, {}, {"copy": False}, in_turn | {"vector_kwargs": {"copy": False}}
-    times = fastest_apart(*((vector_replay, actions, options) for options in sides))
-    sync, copied, shared, sync_shared = (each / VECTOR_STEPS for each in times)
-    print_ratio("vector step of 256", copied, "`SyncVectorEnv`", sync)
-    print_ratio("the same, `copy=False`", shared, "`SyncVectorEnv(copy=False)`", sync_shared)
+    vector_form(KIDNEY, 256)
+    vector_form(EXCHANGE, 64)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,9 @@
 """Cycles and chains, beside SciPy's `milp` and the two-way environment.
 
-Each side runs in a fresh process. With `--sizes`: an evaluation's time and memory as UK-like pools
-grow.
+Each side runs in a fresh process.
 """
 
-import json
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +15,6 @@ from benchmarks.timing import (
     apart,
     duration,
     fastest_apart,
-    peak_memory,
     print_header,
     print_ratio,
     print_ratio_header,
@@ -32,7 +26,6 @@ from qc_gym.problems.exchange.clairvoyant import clairvoyant_values
 from qc_gym.problems.exchange.problem import EXCHANGE
 
 POOLS, EPISODES, STEPS = 5, 20, 10_000
-SIZES = (100, 200, 400, 700, 1000)
 
 
 def ours(pairs, altruists, policy, with_bound):
@@ -113,27 +106,6 @@ def steps():
         print_row([name, own, *map(duration, costs[1:]), whole])
 
 
-def sizes(episodes=2):
-    print_header("UK-like pool", "arcs", "cycles", "time", "peak memory", "scenarios unproven")
-    qc_gym.evaluate(Exchange(20)(0), ["minAvgDeg", "learned"], 1, 0, 1)  # compiles
-    for pairs in SIZES:
-        with tempfile.TemporaryDirectory() as folder:
-            pool = f"qc_gym.generators.Exchange({pairs}, {pairs // 20}, population='uk')(0)"
-            call = f"evaluate({pool}, ['minAvgDeg', 'learned'], {episodes}, 0, 1, out={folder!r})"
-            start = time.perf_counter()
-            memory = peak_memory(f"import qc_gym\nqc_gym.{call}")
-            seconds = time.perf_counter() - start
-            [entry] = json.loads(Path(folder, "result.json").read_text())["instances"]
-        counts = [f"{entry[key]:,}" for key in ("arcs", "cycles")]
-        unproven = f"{entry['bounds']['unproven']} of {episodes}"
-        print_row(
-            [f"{pairs:,} + {pairs // 20}", *counts, duration(seconds), f"{memory:.0f} MB", unproven]
-        )
-
-
 if __name__ == "__main__":
-    if "--sizes" in sys.argv:
-        sizes()
-    else:
-        beside_milp()
-        steps()
+    beside_milp()
+    steps()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 
-def best_packing(cycles, chance, tips, power=0.0):
+def best_packing(cycles, chance, tips, power=0.0, weight=None):
     """The chosen cycles and links, each a tuple of arcs, and their worth.
 
     `chance` maps each arc that is left to its probability, and `tips` each tip to its gifts.
@@ -31,7 +31,8 @@ def best_packing(cycles, chance, tips, power=0.0):
     ]
     signs, *places = zip(*entries, strict=True)
     limits = [0 if isinstance(name, tuple) else 1 for name in rows]
-    worth = [len(arcs) * math.prod(chance[arc] for arc in arcs) ** power for arcs, _ in columns]
+    pays = len if weight is None else lambda arcs: sum(weight[arc] for arc in arcs)
+    worth = [pays(arcs) * math.prod(chance[arc] for arc in arcs) ** power for arcs, _ in columns]
     found = optimize.milp(
         -np.array(worth),
         constraints=optimize.LinearConstraint(sparse.coo_array((signs, places)), ub=limits),
@@ -49,9 +50,9 @@ def plain_pool(pool):
     return cycles, dict(zip(arcs, pool.probability.tolist(), strict=True)), tips
 
 
-def clairvoyant(cycles, chance, tips, exists):
+def clairvoyant(cycles, chance, tips, exists, weight=None):
     there = {arc: 1.0 for arc, here in zip(chance, exists, strict=True) if here}
-    return round(best_packing(cycles, there, tips)[1])
+    return best_packing(cycles, there, tips, weight=weight)[1]
 
 
 def replan(cycles, chance, tips, exists):

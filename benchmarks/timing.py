@@ -38,12 +38,14 @@ def fastest(
     return _best([[seconds(job) for job in jobs] for _ in range(rounds)])
 
 
-def fastest_apart(*jobs: tuple[Any, ...], rounds: int = 3) -> list[Best]:
+def fastest_apart(
+    *jobs: tuple[Any, ...], rounds: int = 3, clock: Callable[[], float] = time.process_time
+) -> list[Best]:
     """As `fastest`, with each turn in a fresh process, as a user's would be.
 
     A job is a function and its arguments. It sets things up, and returns what is to be timed.
     """
-    return _best([[apart(_time_once, *job) for job in jobs] for _ in range(rounds)])
+    return _best([[apart(_time_once, clock, *job) for job in jobs] for _ in range(rounds)])
 
 
 def _best(rounds: list[list[float]]) -> list[Best]:
@@ -56,8 +58,10 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return process.apply(function, arguments)
 
 
-def _time_once(make_job: Callable[..., Callable[[], object]], *arguments: Any) -> float:
-    return float(fastest(make_job(*arguments), rounds=1)[0])
+def _time_once(
+    clock: Callable[[], float], make_job: Callable[..., Callable[[], object]], *arguments: Any
+) -> float:
+    return float(fastest(make_job(*arguments), rounds=1, clock=clock)[0])
 
 
 def peak_memory(script: str) -> float:
