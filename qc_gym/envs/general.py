@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.compiler import compiled, kernel
+from qc_gym.engine.compiler import bind, compiled, kernel
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.rows import row as row_of
-from qc_gym.engine.rows import stack, view
+from qc_gym.engine.rows import stack
 from qc_gym.engine.rules import Rules
 from qc_gym.engine.scenario import Scenario, new_scenario, scenario_stream
 from qc_gym.engine.stream import Key, root_key, subkey
+from qc_gym.envs.second_core import SharedJob, finish
 from qc_gym.envs.simulation import Simulation
 from qc_gym.envs.source import FairCopy
-from qc_gym.envs.stepping import MAX_DRAWS, STEP, Signals, count_step, take_command
+from qc_gym.envs.stepping import MAX_DRAWS, REST, STEP, Signals, count_step, take_command
 from qc_gym.errors import note
 
 CLOCK = np.dtype(
@@ -82,6 +83,25 @@ def _advance(dynamics: Rules) -> Any:
     return advance
 
 
+@functools.cache
+def _beginning(dynamics: Rules) -> Any:
+    begin, actions_left = dynamics.begin, dynamics.actions_left
+
+    @kernel
+    def begin_row(batch: GeneralRows, index: int, key: Key) -> bool:
+        residual, clock = row_of(batch.residual, index), batch.clock[index]
+        begin(residual, row_of(batch.scenario, index), key)
+        clock.episode, clock.steps = clock.episode + 1, 0
+        return actions_left(residual) > 0
+
+    @compiled
+    def begin_episode(handle: Any, index: int, key: Key) -> bool:
+        """Returns whether there is a move to make."""
+        return begin_row(handle.batch, index, key)
+
+    return begin_episode
+
+
 class GeneralSimulation(Simulation):
     """A problem's subclass calls `_allocate` as it builds, loads instances, and finds the best."""
 
@@ -106,10 +126,11 @@ class GeneralSimulation(Simulation):
 
     def connect(self) -> None:
         self._connect(_advance(self.episodes.rules), self.episodes.shown(self.batch.residual))
+        self._begin = bind(_beginning(self.episodes.rules), self.handle, 0, Key(0))
         self._step, self.advance = self.advance, self._step_and_consult
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_step": None}
+        return super().__getstate__() | {"_step": None, "_begin": None}
 
     def closing_info(self) -> dict[str, NDArray[Any]]:
         return {
@@ -127,16 +148,36 @@ class GeneralSimulation(Simulation):
     def _step_and_consult(self, handle: Any, stepping: bool) -> tuple[Any, ...]:
         wanted, reward, *flags = self._step(handle, stepping)
         if wanted:
-            signals, clock = self.batch.signals, self.batch.clock
-            for row in np.flatnonzero(clock["consult"]).tolist():
-                if self.rules["regret"][0]:
-                    left = self._consult(row, from_start=False)
-                    signals.reward[row] += left - clock["best_left"][row]
-                    clock["best_left"][row] = left
-                else:
-                    self._bound_episode(row)
-            reward = signals.reward[0].item()
+            self._consult_all()
+            reward = self.batch.signals.reward[0].item()
         return True, reward, *flags
+
+    def _begins_alone(self) -> bool:
+        """Whether beginning an episode touches only its own row, and runs no code of the user's."""
+        return False
+
+    def begin_and_step(self, rows: list[int]) -> None:
+        if rows and self.is_large and self._begins_alone():
+            self.batch.signals.command[rows] = REST
+            others = SharedJob(functools.partial(self._step, self.handle, True))
+            try:
+                for row in rows:
+                    self._begin_row(row)
+            finally:
+                finish([others])
+            self._consult_all()
+        else:
+            super().begin_and_step(rows)
+
+    def _consult_all(self) -> None:
+        signals, clock = self.batch.signals, self.batch.clock
+        for row in clock["consult"].nonzero()[0].tolist():
+            if self.rules["regret"][0]:
+                left = self._consult(row, from_start=False)
+                signals.reward[row] += left - clock["best_left"][row]
+                clock["best_left"][row] = left
+            else:
+                self._bound_episode(row)
 
     def _consult(self, row: int, from_start: bool) -> float:
         most, proven = self._best(row, from_start)
@@ -159,21 +200,21 @@ class GeneralSimulation(Simulation):
     def begin(self, rows: Any, options: dict[str, Any] | None = None) -> None:
         given, scenario = self._replay(options or {})
         for row in rows:
-            clock = self.batch.clock[row]
-            for _ in range(MAX_DRAWS):
-                key = self._place(row, given, scenario is not None)
-                clock["episode"] += 1
-                residual = self._residuals[row]
-                self.episodes.rules.begin(residual, view(self.batch.scenario, row), key)
-                if given or not callable(self.source.graphs) or residual.alive.any():
-                    break
-            else:
-                raise self.no_usable_draw()
-            if scenario is not None:
-                self.batch.scenario.exists[row, : len(scenario)] = scenario
-            clock["steps"], self.batch.signals.command[row] = 0, STEP
-            if self.rules["regret"][0]:
-                self._bound_episode(row)
+            self._begin_row(row, given, scenario)
+            self.batch.signals.command[row] = STEP
+
+    def _begin_row(self, row: int, given: AnyInstance | None = None, scenario: Any = None) -> None:
+        for _ in range(MAX_DRAWS):
+            key = self._place(row, given, scenario is not None)
+            playable = self._begin(self.handle, row, key)
+            if playable or given or not callable(self.source.graphs):
+                break
+        else:
+            raise self.no_usable_draw()
+        if scenario is not None:
+            self.batch.scenario.exists[row, : len(scenario)] = scenario
+        if self.rules["regret"][0]:
+            self._bound_episode(row)
 
     def _place(self, row: int, given: AnyInstance | None, replayed: bool) -> Key:
         """Put the next episode's instance in the row. Returns its scenario's key."""

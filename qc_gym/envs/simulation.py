@@ -1,5 +1,6 @@
 """A batch of environments of any problem: the options, the seeds and the checks they share."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -21,6 +22,7 @@ from qc_gym.moved import StoredFields
 from qc_gym.policy import Observation
 
 NEVER = 2**62
+_LARGE = 2**21  # bytes of observations
 _ENOUGH_STEPS = 20  # the environment checkers take ten random ones
 
 
@@ -194,6 +196,23 @@ class Simulation:
             self.begin([0], options)
         finally:
             self.seeds[0], self._staging, self.batch.clock["episode"][0] = own, False, 1
+
+    def begin_and_step(self, rows: list[int]) -> None:
+        """Begin these rows' episodes, and step the others."""
+        if rows:
+            self.begin(rows)
+            self.batch.signals.command[rows] = stepping.REST
+        if not self.advance(self.handle, True)[0]:
+            raise self.no_usable_draw()
+
+    def unpadded(self) -> dict[str, NDArray[np.int64]]:
+        """For the longest arrays shown: how many entries of each row are not padding."""
+        return {}
+
+    @functools.cached_property
+    def is_large(self) -> bool:
+        """Whether a step is long enough to gain from a second thread."""
+        return sum(array.nbytes for array in self.screen.values()) >= _LARGE
 
     def seed(self, row: int, seed: int) -> None:
         self.seeds[row] = whole_number("seed", seed, 0)

@@ -1,6 +1,7 @@
 """Many environments, stepped and reset in one compiled call."""
 
 import collections
+import functools
 import secrets
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -13,8 +14,9 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.episode import IllegalQuery
 from qc_gym.envs import stepping
-from qc_gym.envs.copies import Copier
+from qc_gym.envs.copies import Copier, copy_padded
 from qc_gym.envs.env import Environment
+from qc_gym.envs.second_core import SharedJob, finish
 from qc_gym.envs.simulation import NEVER
 from qc_gym.envs.viewer import RENDER_MODES, Viewer
 from qc_gym.errors import InputError, unknown, whole_number
@@ -137,9 +139,7 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         simulator = self._simulator
         self._set_actions(actions)
         self._follow_np_random()
-        if begun := self._begin_in_python():
-            simulator.batch.signals.command[begun] = stepping.REST
-        self._advance(True)
+        simulator.begin_and_step(self._due_in_python())
         signals = simulator.batch.signals
         terminated, truncated = signals.terminated.copy(), signals.truncated.copy()
         if not simulator.told_of_invalid and np.count_nonzero(signals.invalid):
@@ -150,8 +150,10 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
             and (over := terminated | truncated).any()
         ):
             info = self._info(~over) | self._final_info(over)
-            self._begin_in_python()
-            self._advance(False)
+            if rows := self._due_in_python():
+                simulator.begin(rows)
+            if not simulator.advance(simulator.handle, False)[0]:
+                raise simulator.no_usable_draw()
         return self._observations(), signals.reward.copy(), terminated, truncated, info
 
     def action_masks(self) -> Flags:
@@ -201,18 +203,11 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
                 reason = self._simulator.episodes.why_masked(self.instance(row), int(edges[row]))
                 raise IllegalQuery(f"environment {row}: {reason}")
 
-    def _begin_in_python(self) -> list[int]:
-        """Begin the episodes that are due and need Python: the user's function, or a reload."""
+    def _due_in_python(self) -> list[int]:
+        """The rows whose next episode is due and needs Python: the user's function, or a reload."""
         command = self._simulator.batch.signals.command
         slow = self._simulator.begun_in_python
-        rows = [row for row in command.nonzero()[0].tolist() if row in slow] if slow else []
-        if rows:
-            self._simulator.begin(rows)
-        return rows
-
-    def _advance(self, step: bool) -> None:
-        if not self._simulator.advance(self._simulator.handle, step)[0]:
-            raise self._simulator.no_usable_draw()
+        return [row for row in command.nonzero()[0].tolist() if row in slow] if slow else []
 
     def _info(self, rows: Flags) -> dict[str, Any]:
         """These rows' `info`, in Gymnasium's layout: each key has a mask under `_key`."""
@@ -232,7 +227,19 @@ class VectorEnvironment(VectorEnv[Observation, Any, Any]):
         return {"final_obs": last, "final_info": self._info(over)} | masks
 
     def _observations(self) -> Observation:
-        return {key: self._hand_out(key, array) for key, array in self._simulator.screen.items()}
+        screen = self._simulator.screen
+        if not self.copy or not self._simulator.is_large:
+            return {key: self._hand_out(key, array) for key, array in screen.items()}
+        copies = {key: self._copiers[key].empty_like(array) for key, array in screen.items()}
+        unpadded = self._simulator.unpadded()
+        jobs = [
+            SharedJob(functools.partial(copy_padded, copies[key], screen[key], used))
+            for key, used in unpadded.items()
+        ]
+        for key in screen.keys() - unpadded.keys():
+            copies[key][...] = screen[key]
+        finish(jobs)
+        return copies
 
     def _hand_out(self, key: str, array: NDArray[Any]) -> NDArray[Any]:
         if self.copy:

@@ -126,7 +126,7 @@ def find_cycles(graph: Digraph, arcs: int, cap: int, cycles: Indices, most: int)
                 b = leaving.items[j]
                 if home[target[b]] >= 0:
                     count = _note(cycles, count, a, b, home[target[b]], -1)
-                if near[target[b]] == first and target[b] > first:
+                if cap > 3 and near[target[b]] == first and target[b] > first:
                     for k in span(leaving, target[b]):
                         c = leaving.items[k]
                         if home[target[c]] >= 0 and target[c] != target[a]:

@@ -21,6 +21,13 @@ CASES = [
 ]
 
 
+@pytest.fixture(params=["small", "large"])
+def either_size(request, monkeypatch):
+    """A large batch is copied in another way, and on two threads."""
+    if request.param == "large":
+        monkeypatch.setattr("qc_gym.envs.simulation._LARGE", 0)
+
+
 def actions_for(observations, rng):
     """Mostly legal, and now and then masked."""
     masks = observations["action_mask"]
@@ -37,6 +44,7 @@ def plain(info):
     }
 
 
+@pytest.mark.usefixtures("either_size")
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(("name", "options"), CASES)
 def test_the_native_environment_gives_the_episodes_of_sync_vector_env(name, options, mode):

@@ -17,9 +17,8 @@ from qc_gym.problems.exchange.residual import PoolResidual, residual_of
 
 
 @kernel
-def _branch(
-    packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
-) -> bool:
+def branch(packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]) -> bool:
+    """Whether compiled branching proves the packer's incumbent best."""
     incumbent = packer.incumbent[0]
     incumbent.worth, incumbent.queries, incumbent.bound = 0.0, 0, np.inf
     return set_up(packer.lp, residual, state, exists, 0.0, np.uint64(0)) and pack_exactly(packer)
@@ -29,12 +28,12 @@ def most_transplants(
     packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
 ) -> tuple[float, bool]:
     """From this state on, and whether it is proven. If it is not, it is an upper bound."""
-    if _branch(packer, residual, state, exists):
+    if branch(packer, residual, state, exists):
         return float(packer.incumbent[0]["worth"]), True
-    return _after_branching(packer, residual, state, exists)
+    return after_branching(packer, residual, state, exists)
 
 
-def _after_branching(
+def after_branching(
     packer: Packer, residual: PoolResidual, state: State, exists: NDArray[np.bool_]
 ) -> tuple[float, bool]:
     problem, actions = problem_of(residual, state, exists, residual.reward)
@@ -56,7 +55,7 @@ def _branch_on_each(
     """Stop at a scenario that is left unproven. Returns how many came before it."""
     for episode in range(len(values)):
         draw_edges(residual.start.arc_probability, exists, bits(stream, first + episode))
-        if not _branch(packer, residual, residual.start, exists):
+        if not branch(packer, residual, residual.start, exists):
             return episode
         values[episode] = packer.incumbent[0].worth
     return len(values)
@@ -71,7 +70,7 @@ def clairvoyant_values(pool: Pool, seed: int, episodes: range) -> NDArray[np.flo
     while done < len(episodes):
         done += _branch_on_each(packer, residual, exists, stream, episodes[done], values[done:])
         if done < len(episodes):
-            values[done], proven = _after_branching(packer, residual, residual.start, exists)
+            values[done], proven = after_branching(packer, residual, residual.start, exists)
             unproven[done], done = not proven, done + 1
     return both
 
@@ -93,7 +92,7 @@ def _average(
         for place, arc in enumerate(unknown):
             p, exists[arc] = residual.start.arc_probability[arc], subset >> place & 1
             chance *= p if exists[arc] else 1 - p
-        if not _branch(packer, residual, residual.start, exists):
+        if not branch(packer, residual, residual.start, exists):
             return subset, total, chance
         total += chance * packer.incumbent[0].worth
     return 1 << len(unknown), total, 0.0
@@ -106,6 +105,6 @@ def expected_transplants(pool: Pool, unknown: NDArray[np.int64]) -> float:
     while subset < 2 ** len(unknown):
         subset, part, chance = _average(packer, residual, exists, unknown, subset + 1)
         total += part + (
-            chance and chance * _after_branching(packer, residual, residual.start, exists)[0]
+            chance and chance * after_branching(packer, residual, residual.start, exists)[0]
         )
     return total

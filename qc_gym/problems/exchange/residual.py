@@ -142,16 +142,20 @@ def list_queries(residual: PoolResidual, nodes: int, arcs: int, cycle_cap: int) 
     cycles = find_cycles(residual.graph, arcs, cycle_cap, query_arcs, len(query_arcs))
     fits = cycles + arcs <= len(query_arcs)
     tally.nodes, tally.arcs, tally.cycles = nodes, arcs * fits, cycles * fits
-    query_arcs[tally.cycles :].fill(-1)
-    for arc in range(tally.arcs):
-        query_arcs[cycles + arc, 0] = arc
+    for action in range(tally.cycles, len(query_arcs)):
+        arc = action - tally.cycles
+        if arc >= tally.arcs and query_arcs[action, 0] < 0:
+            break  # no earlier pool came this far
+        for place in range(query_arcs.shape[1]):
+            query_arcs[action, place] = arc if place == 0 and arc < tally.arcs else -1
     for action in range(tally.cycles + tally.arcs):
         length, reward = 0, 0.0
         for place in range(query_arcs.shape[1]):
             arc = query_arcs[action, place]
-            residual.patients[action, place] = residual.graph.target[arc] if arc >= 0 else -1
-            length += arc >= 0
-            reward += residual.arc_reward[arc] if arc >= 0 else 0.0
+            # Read even for the padding, whose −1 is a valid index: a branch would be mispredicted.
+            patient, pays = residual.graph.target[arc], residual.arc_reward[arc]
+            residual.patients[action, place] = patient if arc >= 0 else -1
+            length, reward = length + (arc >= 0), reward + pays * (arc >= 0)
         residual.transplants[action], residual.reward[action] = length, reward
     for action in range(len(residual.shown_reward)):
         residual.shown_reward[action] = residual.reward[action] * (query_arcs[action, 0] >= 0)
@@ -204,16 +208,23 @@ def restart(residual: PoolResidual) -> None:
 
 
 @inlined
+def _follow_arc(residual: PoolResidual, action: int, probability: float) -> None:
+    if residual.alive[action]:
+        if probability > 0:
+            _update(residual, action)
+        else:
+            _set_chance(residual, action, 0.0, False)
+
+
+@inlined
 def _set_arc(residual: PoolResidual, arc: int, probability: float) -> None:
     """The arc is now known to exist, or can no longer be used."""
     if residual.now.arc_probability[arc] in (0.0, probability):
         return
     residual.now.arc_probability[arc] = residual.shown_arc_probability[arc] = probability
     for at in span(residual.through, arc):
-        if residual.alive[residual.through.items[at]]:
-            _update(residual, residual.through.items[at])
-    if residual.alive[residual.tally[0].cycles + arc]:
-        _update(residual, residual.tally[0].cycles + arc)
+        _follow_arc(residual, residual.through.items[at], probability)
+    _follow_arc(residual, residual.tally[0].cycles + arc, probability)
 
 
 @inlined

@@ -1,16 +1,21 @@
 """A batch of environments on pools with cycles and chains."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qc_gym.engine.compiler import bind, compiled
 from qc_gym.engine.instance import AnyInstance
+from qc_gym.engine.rows import row as row_of
 from qc_gym.engine.rows import view
 from qc_gym.engine.stream import Key, root_key, subkey
 from qc_gym.envs.general import GeneralSimulation
+from qc_gym.envs.second_core import SharedJob
 from qc_gym.envs.source import FairCopy, Source
+from qc_gym.envs.stepping import handle_of
 from qc_gym.errors import InputError, whole_number
 from qc_gym.formats.inputs import as_pool
 from qc_gym.generators.families import MAX_EDGES
@@ -18,7 +23,7 @@ from qc_gym.generators.pools import Exchange
 from qc_gym.instances.pool import Pool, refuse_variants, rewards_of, start_of
 from qc_gym.instances.room import Room
 from qc_gym.moved import StoredFields
-from qc_gym.problems.exchange.clairvoyant import most_transplants
+from qc_gym.problems.exchange.clairvoyant import after_branching, branch
 from qc_gym.problems.exchange.episodes import PoolEpisodes, observation_space
 from qc_gym.problems.exchange.packing.branching import new_packer
 from qc_gym.problems.exchange.residual import (
@@ -29,6 +34,15 @@ from qc_gym.problems.exchange.residual import (
     query,
     restart,
 )
+
+
+@compiled
+def _branch_on_row(rows: Any, packer: Any, row: int, from_start: bool) -> float:
+    """The clairvoyant's value, or −1 if branching leaves it unproven. It takes two handles."""
+    residual = row_of(rows.batch.residual, row)
+    state = residual.start if from_start else residual.now
+    proven = branch(packer.batch, residual, state, rows.batch.scenario.exists[row])
+    return packer.batch.incumbent[0].worth if proven else -1.0
 
 
 class PoolSimulation(GeneralSimulation):
@@ -80,6 +94,10 @@ class PoolSimulation(GeneralSimulation):
             self._replay_stored(*self.batch)
         super().connect()
         self._packer = new_packer(self.room)
+        self._packer_handles = handle_of(self._packer), handle_of(new_packer(self.room))
+        self._branch = bind(_branch_on_row, self.handle, self._packer_handles[0], 0, True)
+        self._foresight: dict[int, SharedJob] = {}
+        """In a large batch, the second thread finds a row's clairvoyant during the episode."""
 
     def _replay_stored(self, stored: Any, scenario: Any, clock: Any, signals: Any, _: Any) -> None:
         """Release 0.1 pickled other arrays, so its episodes are played again up to that point."""
@@ -96,7 +114,8 @@ class PoolSimulation(GeneralSimulation):
                 query(residual, action, scenario.exists[row])
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_packer": None}
+        remade = "_packer", "_packer_handles", "_branch", "_foresight"
+        return super().__getstate__() | dict.fromkeys(remade)
 
     def instance(self, row: int) -> Pool:
         graphs: Any = self.source.graphs
@@ -111,17 +130,42 @@ class PoolSimulation(GeneralSimulation):
         )
         return {"transplants": tally["transplants"], **values, "max_is_proven": clock["proven"]}
 
+    def unpadded(self) -> dict[str, NDArray[np.int64]]:
+        tally = self.batch.residual.tally[:, 0]
+        actions = tally["cycles"] + tally["arcs"]
+        return {"query_arcs": actions * self.room.width, "probability": actions}
+
     def _best(self, row: int, from_start: bool) -> tuple[float, bool]:
+        most = self._foreseen(row)
+        if not (isinstance(most, float) and most >= 0):
+            most = self._branch(self.handle, self._packer_handles[0], row, from_start)
+        if most >= 0:
+            return most, True
         residual = self._residuals[row]
         state = residual.start if from_start else residual.now
-        return most_transplants(self._packer, residual, state, self.batch.scenario.exists[row])
+        return after_branching(self._packer, residual, state, self.batch.scenario.exists[row])
+
+    def _foreseen(self, row: int) -> object:
+        """What the second thread has found, if anything. Call it before the row's pool changes."""
+        return job.withdraw() if (job := self._foresight.pop(row, None)) else None
+
+    def _begin_row(self, row: int, given: AnyInstance | None = None, scenario: Any = None) -> None:
+        self._foreseen(row)
+        super()._begin_row(row, given, scenario)
+        if self.count > 1 and self.is_large and not self.rules["regret"][0]:
+            job = functools.partial(self._branch, self.handle, self._packer_handles[1], row, True)
+            self._foresight[row] = SharedJob(job)
 
     def _redraw_scenario(self, row: int, random: np.random.Generator) -> None:
+        self._foreseen(row)
         residual = self._residuals[row]
         hidden = np.flatnonzero(residual.outcome == UNTESTED)
         drawn = random.random(len(hidden)) < residual.start.arc_probability[hidden]
         self.batch.scenario.exists[row, hidden] = drawn
         self._rescore(row)
+
+    def _begins_alone(self) -> bool:
+        return type(self.source.graphs) is Exchange
 
     def _place(self, row: int, given: AnyInstance | None, replayed: bool) -> Key:
         if not isinstance(graphs := given or self.source.graphs, Exchange):

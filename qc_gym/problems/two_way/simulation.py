@@ -63,6 +63,10 @@ class GraphSimulation(Simulation):
     def clairvoyant(self, row: int) -> tuple[float, bool]:
         return self.batch.clock["max_matching_weight"][row], True
 
+    def unpadded(self) -> dict[str, NDArray[np.int64]]:
+        edges = self.batch.residual.tally["edges"][:, 0].astype(np.int64)
+        return dict.fromkeys(("source", "target", "probability"), edges)
+
     def _new_batch(self, nodes: int) -> GraphRows:
         sizes, count = (nodes, self.capacity), self.count
         graphs = self.source.graphs

@@ -127,7 +127,7 @@ def triangles_of_swaps(count):
 def test_highs_proves_what_branching_leaves_open():
     pool = triangles_of_swaps(40)
     packer, residual = branching.new_packer(clairvoyant.Room.of(pool)), residual_of(pool)
-    assert not clairvoyant._branch(packer, residual, residual.start, np.ones(240, bool))
+    assert not clairvoyant.branch(packer, residual, residual.start, np.ones(240, bool))
     assert best_possible(pool) == (80, True)
 
 
