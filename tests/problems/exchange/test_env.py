@@ -181,4 +181,5 @@ def test_stock_maskable_ppo_trains_on_it_and_its_model_is_evaluated():
 
 
 def test_the_docstrings_example_runs():
-    assert tuple(doctest.testmod(exchange)) == (0, 4)
+    failed, attempted = doctest.testmod(exchange)
+    assert failed == 0 < attempted
