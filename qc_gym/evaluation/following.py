@@ -115,10 +115,8 @@ class EnvironmentPolicy:
                 f"an observation with this {' and '.join(edited)} shows no possible state ({error})"
             )
             if player.compiled or player.optimum:
-                raise InputError(
-                    f"{player.name} cannot play here: {cause}. To give it wrong probabilities, use"
-                    " evaluate(…, believed=…)"
-                ) from None
+                hint = ". For wrong probabilities, use believed=" * ("probability" in cause)
+                raise InputError(f"{player.name} cannot play here: {cause}{hint}") from None
             if not player.registered_as:
                 note(f"{player.name}'s prepare is given the true instance, since {cause}")
             return None

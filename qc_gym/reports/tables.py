@@ -288,7 +288,8 @@ class Summary:
             for each in self.instances
         ]
         symbols = [symbol for symbol, _ in shown.values()]
-        header = ["instance", "nodes", f"{self.edge}s", self.clairvoyant, *symbols, *self.policies]
+        clairvoyant = self.clairvoyant + f", in {self.unit}" * (not self.bounded)
+        header = ["instance", "nodes", f"{self.edge}s", clairvoyant, *symbols, *self.policies]
         return Table("instances", header, rows)
 
     def convergence(self) -> Table:

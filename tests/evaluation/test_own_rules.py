@@ -114,6 +114,15 @@ def test_a_random_stack_of_wrappers_agrees_with_a_plain_loop(seed):
         assert result["summary"][name]["mean"] == pytest.approx(played.mean())
 
 
+def test_a_programme_agrees_with_a_plain_loop():
+    def make():
+        return Slips(gym.make("qc_gym/Programme-v0", pairs=8, periods=3, step_limit=9))
+
+    result = run(make(), ["clearing"])
+    played = returns(make(), "clearing", seeds_of(result))
+    assert result["summary"]["clearing"]["mean"] == pytest.approx(played.mean())
+
+
 @pytest.mark.parametrize("option", ["step_limit", "max_episode_steps"])
 def test_a_limit_on_steps_is_kept(option):
     env = gym.make("qc_gym/Exchange-v0", instance=POOL, **{option: 2})
