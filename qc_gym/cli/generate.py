@@ -92,6 +92,12 @@ def generate(
         int | None,
         typer.Option(metavar="L", help="Allow a pool chains of up to this many transplants."),
     ] = None,
+    sensitised_priority: Annotated[
+        float | None,
+        typer.Option(
+            metavar="F", help="Give a pool's patients with a cPRA of 80% or more this priority."
+        ),
+    ] = None,
     rounds: Annotated[
         str | None,
         typer.Option(metavar="R", help="Make programmes of this many rounds a period, or 'all'."),
@@ -130,6 +136,7 @@ def generate(
         else arc_success,
         "cycle_cap": cycle_cap,
         "chain_cap": chain_cap,
+        "sensitised_priority": sensitised_priority,
     }
     terms = {"rounds": rounds and rounds_of(rounds), "periods": periods, "attrition": attrition}
     settings, terms = (

@@ -17,7 +17,7 @@ from qc_gym import InputError, Pool
 from qc_gym.cli import main
 from qc_gym.generators import Exchange
 from tests.cases import ROOT, SHARED, TRIANGLE, needs_shared
-from tests.pools import SMALL, random_pool
+from tests.pools import SMALL, random_pool, weighted_pool
 
 torch = pytest.importorskip("torch")
 agents = pytest.importorskip("agents")
@@ -179,7 +179,26 @@ def test_a_two_way_network_is_told_what_to_return():
         agents.GraphPolicy(env.observation_space, env.action_space, lambda _: 0, network=ByArc)
 
 
-@pytest.mark.parametrize(("suite", "share"), [("exchange-64", 0.5), ("exchange-fragile-64", 0.3)])
+def test_features_see_weights_but_not_their_unit():
+    def features(pool):
+        return agents.graph_batch(next(states(pool)))
+
+    pool = Exchange(25, 2, weights=(0, 1))(3)
+    graph, scaled = features(pool), features(pool.replace(weight=pool.weight * 2.0**40))
+    for field in ("x", "edge_attr", "query_attr", "edge_weight"):
+        assert getattr(graph, field).numpy() == pytest.approx(getattr(scaled, field).numpy())
+    rewards = graph.sum_arcs(graph.edge_weight).numpy()
+    assert 2 * graph.query_attr[:, 2].numpy() == pytest.approx(rewards, abs=1e-6)
+    assert np.ptp(rewards / next(states(pool))["weight"][graph.action]) < 1e-5
+    assert (features(pool.replace(weight=None)).edge_weight == 1).all()
+    for seen in (seen for seed in range(40) for seen in states(weighted_pool(seed))):
+        assert all(np.isfinite(part).all() for part in agents.graph_batch(seen).arrays)
+
+
+@pytest.mark.parametrize(
+    ("suite", "share"),
+    [("exchange-64", 0.5), ("exchange-fragile-64", 0.3), ("exchange-weighted-64", 0.85)],
+)
 def test_learned_closes_much_of_min_avg_degs_gap(suite, share):
     pools = qc_gym.suite(suite)[:15]
     summary = qc_gym.evaluate(pools, ["learned", "minAvgDeg"], 2, workers=1).to_dict()["summary"]

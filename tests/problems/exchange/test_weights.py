@@ -130,6 +130,14 @@ def test_hindsights_cost_is_the_weight_that_a_query_displaces():
     assert Lookahead(more).costs(50) == pytest.approx(1024 * costs, abs=1e-2, nan_ok=True)
 
 
+def test_generate_writes_weighted_pools(tmp_path):
+    flags = ["--pairs", "30", "--weights", "1", "4", "--sensitised-priority", "2", "--out"]
+    with pytest.raises(SystemExit):
+        main(["generate", "exchange", *flags, str(tmp_path / "pool.json")])
+    expected = Exchange(30, weights=(1, 4), sensitised_priority=2)(0)
+    assert qc_gym.load(tmp_path / "pool.json").digest == expected.digest
+
+
 def test_lookahead_takes_the_highest_weight_and_refuses_weights_that_disagree():
     seen, _ = gym.make(ID, instance=SMALL.replace(weight=[MAX_WEIGHT] * 7)).reset()
     assert Lookahead(seen).values([0], episodes=20)[0] > MAX_WEIGHT
