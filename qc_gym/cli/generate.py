@@ -138,7 +138,11 @@ def generate(
         "chain_cap": chain_cap,
         "sensitised_priority": sensitised_priority,
     }
-    terms = {"rounds": rounds and rounds_of(rounds), "periods": periods, "attrition": attrition}
+    terms: dict[str, Any] = {
+        "rounds": rounds and rounds_of(rounds),
+        "periods": periods,
+        "attrition": attrition,
+    }
     settings, terms = (
         {name: value for name, value in each.items() if value is not None}
         for each in (settings, terms | {"notice": notice or None})

@@ -71,7 +71,8 @@ def advise_plan(
 
 def _exchanges(programme: Programme, queries: list[Any]) -> list[dict[str, Any]]:
     """The plan's cycles, and its links joined into chains."""
-    pool, by_end = programme.exchanges, {}
+    pool = programme.exchanges
+    by_end: dict[int, list[int]] = {}
     for arcs in queries:
         chain = by_end.pop(pool.ends[arcs[0], 0], []) if len(arcs) == 1 else []
         by_end[pool.ends[arcs[-1], 1]] = [*chain, *arcs]

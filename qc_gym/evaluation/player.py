@@ -59,6 +59,7 @@ class Player:
                 self.wrapper.policy, None, networks, problem_named(self.wrapper.plays)
             )
             found = self.wrapper.around(self.inner)
+        self.policy: Any
         own_name, self.policy = found or ("", None)
         self.name, self.problem = name or own_name, problem
         self.compiled = isinstance(self.policy, CompiledPolicy)

@@ -69,7 +69,7 @@ def as_programme(given: InstanceLike, **options: Any) -> Programme:
     if options.get("rounds", 1) is None:
         options["rounds"] = "all"
     if isinstance(given, str | os.PathLike):
-        found = load(given, **options)
+        found: AnyInstance = load(given, **options)
     else:
         found = as_any_instance(given)
         for key in options.keys() & {"weights", "people"}:

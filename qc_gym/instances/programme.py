@@ -318,7 +318,9 @@ def _as_swaps(graph: Instance) -> Pool:
 def _among(pool: Pool, nodes: NDArray[np.bool_]) -> Pool:
     """The pool of these nodes alone."""
     arcs, state = nodes[pool.ends].all(axis=1), pool.under_way
-    kept = dict.fromkeys(("altruist", "pra", "patient_blood", "donor_blood", "priority"), nodes)
+    kept: dict[str, Any] = dict.fromkeys(
+        ("altruist", "pra", "patient_blood", "donor_blood", "priority"), nodes
+    )
     kept |= dict.fromkeys(("probability", "weight"), arcs)
     return pool.replace(
         labels=tuple(pool.labels[node] for node in np.flatnonzero(nodes)),

@@ -103,7 +103,7 @@ class Exchanges(Problem[Pool]):
 
     def restore(self, labels: tuple[Any, ...], recorded: Document) -> Pool:
         keys = ("ends", "probability", "altruist", "cycle_cap", "chain_cap", "name")
-        return Pool(labels, *(recorded[key] for key in keys), weight=recorded.get("weight"))
+        return Pool(labels, **{key: recorded[key] for key in keys}, weight=recorded.get("weight"))
 
     def default_policies(self, instances: Sequence[Pool]) -> list[str]:
         return [*POOL_POLICIES, *WEIGHTED_POLICIES * any(each.variants for each in instances)]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from qc_gym.engine.scenario import draw_edges, scenario_stream
 from qc_gym.engine.stream import subkey
+from qc_gym.instances.pool import State
 from qc_gym.instances.programme import Programme
 from qc_gym.instances.schedule import Schedule
 from qc_gym.problems.exchange.packing.solver import solve_packing
@@ -56,7 +57,7 @@ def most_left(
     donor, patient = schedule.ends.T
     usable = (free[patient] > 0) & (free + tips > 0)[donor]
     usable &= residual.whole.outcome[: len(usable)] != FAILED
-    state = now._make((schedule.start.arc_probability * usable, free, tips))
+    state = State(schedule.start.arc_probability * usable, free, tips)
     terms = schedule.terms._replace(first=period)
     return most_value(schedule._replace(start=state, terms=terms), exists)
 

@@ -46,7 +46,7 @@ def pool_observation(observation: Observation) -> Observation:
     if len(query_arcs) == 1:  # `submit` alone, and a pool's observation has at least one entry
         query_arcs = np.tile(query_arcs, (2, 1))
         shown |= {key: np.zeros(2, shown[key].dtype) for key in _BY_ACTION if key in shown}
-    actions = slice(1, 1 + max(np.count_nonzero(query_arcs[:, 0] >= 0), 1))
+    actions = slice(1, 1 + max(int(np.count_nonzero(query_arcs[:, 0] >= 0)), 1))
     arcs = slice(max(np.count_nonzero(shown["arc_source"] != shown["arc_target"]), 1))
     used = (shown["arc_source"], shown["arc_target"], np.flatnonzero(shown["present"]))
     nodes = slice(1 + max(each.max(initial=0) for each in used))

@@ -27,7 +27,7 @@ class History(NamedTuple):
 class ProgrammePicture(PoolPicture):
     """Like an observation, it shows nobody who has yet to come."""
 
-    def layout(self, programme: Programme) -> NDArray[np.float64]:
+    def layout(self, programme: Any) -> NDArray[np.float64]:
         """Each node's row, in order of arrival."""
         return np.argsort(np.argsort(programme.schedule.arrives, kind="stable")).astype(np.float64)
 
@@ -69,7 +69,7 @@ class ProgrammePicture(PoolPicture):
                 until[donors] = until[patients] = received[patients] = time
         waits = np.stack([schedule.arrives, rows, until, rows], axis=1).reshape(-1, 2, 2)[here]
         width = max(1.5 * scale, 0.4)
-        axes.add_collection(LineCollection(waits, color="#aab4be", lw=width, label="waiting"))
+        axes.add_collection(LineCollection(list(waits), color="#aab4be", lw=width, label="waiting"))
         for kind, word in _WORDS.items():
             thin = kind == Status.FAILED
             style = LINES[kind] | {"linewidth": max((0.9 if thin else 2) * scale, 0.9 - 0.5 * thin)}
@@ -113,7 +113,7 @@ _WORDS = {
 
 def _times(periods: NDArray[Any]) -> NDArray[np.float64]:
     """The queries of a period are spread over it, in order."""
-    first, stop = (np.searchsorted(periods, periods, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, stop = (np.searchsorted(periods, periods, side) for side in ("left", "right"))
     return periods + (np.arange(len(periods)) - first + 1) / (stop - first + 1)
 
 

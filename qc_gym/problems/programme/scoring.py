@@ -178,7 +178,8 @@ def packing_policy(
     @inlined
     def fill_worths(run: MatchRun, memory: Any, queries: Indices, worths: Floats) -> None:
         for query in queries:
-            worths[query] = checked(run, np.int64(query))
+            index: Any = np.int64(query)
+            worths[query] = checked(run, index)
             if not math.isfinite(worths[query]):
                 raise ValueError("the worth of a query is not a finite number")
 

@@ -40,7 +40,8 @@ def _model(program: Program, variables: Ints, factor: float, **options: object) 
     matrix.start_, matrix.index_ = np.append(0, present.sum(axis=1).cumsum()), entries[present]
     matrix.value_ = np.where(present.nonzero()[1] == ARRIVES, -1.0, 1.0)
     solver = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+    settings: dict[str, Any] = {"output_flag": False, "threads": 1, **options}
+    for name, value in settings.items():
         solver.setOptionValue(name, value)
     solver.passModel(model)
     return solver

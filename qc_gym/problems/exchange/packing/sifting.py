@@ -97,7 +97,8 @@ def _round_up(program: Program, values: Floats) -> tuple[list[int], Flags]:
     for variable in order:
         leaving[entries[variable][LEAVES]].append(variable)
     firsts = leaving.pop(-1, [])
-    chosen, used = [], np.zeros(program.nodes + 1, np.bool_)
+    chosen: list[int] = []
+    used = np.zeros(program.nodes + 1, np.bool_)
     fractional = _DIVE_SHARE * sum(values[each] for each in firsts if values[each] < _WHOLE)
     for first in firsts:
         if fractional < 0:
@@ -123,13 +124,14 @@ def _round_up(program: Program, values: Floats) -> tuple[list[int], Flags]:
 
 def _dive(program: Program, relaxed: Relaxed) -> Ints:
     """A good packing: take part of the relaxation's, and solve it again for the nodes left."""
-    index, taken = np.arange(len(program.worth)), []
+    index = np.arange(len(program.worth))
+    taken: list[int] = []
     while True:
         chosen, used = _round_up(program, relaxed.values)
         if not chosen:
             return np.sort(np.array(taken, np.int64))
         taken += index[chosen].tolist()
-        kept = ~used[program.entries[:, :LEAVES]].any(axis=1)
+        kept = np.logical_not(used[program.entries[:, :LEAVES]].any(axis=1))
         program, index = program.part(kept), index[kept]
         relaxed = relax(program, relaxed.working[kept], 2)
 
