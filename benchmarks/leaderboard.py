@@ -171,7 +171,7 @@ def gap_on_blocks(pools: list[qc_gym.Instance], document: dict[str, Any]) -> str
     return (
         f"`learned`'s gap to E[μ] is {estimate_text(whole, 'gap')}. On the blood-type blocks"
         f" alone, minAvgDeg's is {estimate_text(floor, 'gap')}: see\n"
-        "[how much is left](training.md#how-much-is-left-on-kidney-pools).\n"
+        "[how much is left](training.md#how-much-is-left-on-kidney-graphs).\n"
     )
 
 

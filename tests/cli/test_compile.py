@@ -29,7 +29,7 @@ def test_it_compiles_what_is_registered(capsys, monkeypatch):
 
 def test_it_fails_if_nothing_can_be_kept(capsys, monkeypatch):
     monkeypatch.setattr(cache, "write_failures", ["/opt: Read-only file system"])
-    monkeypatch.setattr(command, "_start", lambda name: None)
+    monkeypatch.setattr(command, "_start", lambda name, **settings: None)
     with pytest.raises(SystemExit, match=r"^2$"):
         main(["compile"])
     assert "cannot be kept: /opt: Read-only" in capsys.readouterr().err
