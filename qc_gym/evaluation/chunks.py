@@ -5,6 +5,7 @@ the last bit, however many workers played them and however often the run was int
 """
 
 import itertools
+import time
 import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -102,6 +103,7 @@ class Played(NamedTuple):
     """How often each player matched each node."""
     episodes: dict[str, NDArray[np.float64]] | None = None
     """By series, a row for each player."""
+    seconds: float = 0.0
 
 
 def groups_of(players: Sequence[Player]) -> Groups:
@@ -119,7 +121,7 @@ def play_chunk(
     own: OwnRules | None,
     wanted: Wanted,
 ) -> Played:
-    instance, believed = case
+    began, (instance, believed) = time.monotonic(), case
     problem, groups = problem_of(instance), groups_of(players)
     layout = Layout(len(groups), problem, own is not None)
     bands, matched = problem.bands(instance), None
@@ -158,7 +160,7 @@ def play_chunk(
         rows = dict(zip(("value", *layout.measures), outcomes.transpose(1, 0, 2), strict=True))
         for key, shared in zip(("bound", *layout.counts), (clairvoyant, *counts), strict=True):
             rows[key] = np.tile(shared, (len(players), 1))
-        played = played._replace(episodes=rows)
+        played = played._replace(episodes=rows, seconds=time.monotonic() - began)
     return played
 
 

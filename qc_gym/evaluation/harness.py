@@ -5,13 +5,13 @@ import os
 import platform
 from collections.abc import Generator, Iterator, Sequence
 from importlib import metadata
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.secrecy import Secret, kept, refuse_peeking
-from qc_gym.errors import InputError, counted, note, whole_number
+from qc_gym.errors import InputError, note, whole_number
 from qc_gym.evaluation.beliefs import Believed, belief_name, believed_instances
 from qc_gym.evaluation.bounds import episodes_for
 from qc_gym.evaluation.chunks import (
@@ -227,16 +227,19 @@ def _saved(run: Run, journal: Journal, keeper: Keeper | None) -> Iterator[Played
     """The chunks that need not be played again."""
     instance = run.cases[0].instance
     layout = Layout(len(groups_of(run.players)), problem_of(instance), run.own is not None)
-    if (first := journal.first()) is not None:
+    held, usable = None, 0
+    if (first := next(journal.chunks(), None)) is not None:
         again = run.play(next(plan([instance], run.secret.episodes)))
         _check_repeatable(layout.widened(first.moments), again.moments)
-        if again.further.keys() - first.further.keys() and not keeper:
+        if keeper:
+            with_nodes = (
+                each.matched is not None or again.matched is None for each in journal.chunks()
+            )
+            usable = sum(takewhile(bool, with_nodes))
+        elif again.further.keys() - first.further.keys():
             note("the saved episodes were not counted by cPRA and blood type, so the result is not")
-    held = None
-    if keeper:
-        held = keeper.go_on(count := journal.count())
-        if held < count:
-            note(f"{counted(count - held, 'saved chunk')} kept no episodes: playing from there")
+    if keeper and not (held := keeper.go_on(usable)) and first is not None:
+        note("the saved chunks kept no episodes: playing from the start")
     return (each._replace(moments=layout.widened(each.moments)) for each in journal.saved(held))
 
 

@@ -14,7 +14,7 @@ from qc_gym.engine.instance import AnyInstance
 from qc_gym.engine.stream import root_key
 from qc_gym.envs.env import Environment
 from qc_gym.envs.layers import only_checks
-from qc_gym.envs.source import suite_named
+from qc_gym.envs.source import UnknownOption, suite_named
 from qc_gym.envs.stepping import MAX_DRAWS
 from qc_gym.errors import InputError, note, unknown, whole_number
 from qc_gym.evaluation.own_rules import OwnRules, differences
@@ -174,6 +174,10 @@ def parse_env(text: str, more: Mapping[str, Any] = {}) -> tuple[str, dict[str, A
         named = load_named(name)
         if _made(name, named, options) is not None:
             return name, options
+        if options and callable(named) and _made(name, named, {}) is not None:
+            known = inspect.signature(named).parameters
+            for key in (each for each in options if each not in known):
+                raise UnknownOption(f"{name}: {unknown('option', key, known)}")
         return _environment_for(name, options | {"instance": named})
     module, _, name = name.rpartition(":")
     if module:

@@ -166,12 +166,9 @@ class Journal:
                 f" {manifest.name}). Repeat that command to go on with it, or choose another folder"
             )
 
-    def first(self) -> Played | None:
-        return next((played for played, _ in _read(self._file)), None)
-
-    def count(self) -> int:
-        """How many chunks are saved."""
-        return sum(1 for _ in _read(self._file))
+    def chunks(self) -> Iterator[Played]:
+        """A look at those that are saved."""
+        return (played for played, _ in _read(self._file))
 
     def saved(self, most: int | None = None) -> Iterator[Played]:
         """The chunks finished so far. From a torn or damaged line on, they are played again."""

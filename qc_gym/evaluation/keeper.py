@@ -15,7 +15,7 @@ from qc_gym.evaluation.kept import NODES, Kept, part_path, parts_in, read_table,
 from qc_gym.evaluation.own_rules import MEASURES
 from qc_gym.problems.registry import problem_of
 
-# Chunks that end close together share a file: one each would cost more than playing them.
+# Quick chunks that end close together share a file: one each would cost more than their play.
 _SECONDS, _ROWS = 0.5, 2**16
 
 
@@ -24,6 +24,8 @@ class Keeper:
 
     def __init__(self, run: Run, folder: Path | None, saved: Callable[[Played], None]) -> None:
         self._arrow = needing("pyarrow", "keep_episodes")
+        if not run.players:
+            raise InputError("keep_episodes needs a policy whose episodes it can keep")
         self._run, self._folder, self._saved = run, folder and folder.resolve(), saved
         self._instances = [case.instance for case in run.cases]
         self._problem = problem_of(*self._instances)
@@ -50,7 +52,9 @@ class Keeper:
     def add(self, chunk: Chunk, played: Played) -> None:
         self._waiting.append((chunk, played))
         self._rows_waiting += len(chunk.episodes) * len(self._run.players)
-        if self._rows_waiting >= _ROWS or time.monotonic() >= self._due:
+        # Workers can end slow chunks at the same moment, and the next may be long in coming.
+        is_due = played.seconds >= _SECONDS or time.monotonic() >= self._due
+        if is_due or self._rows_waiting >= _ROWS:
             self.flush()
 
     def flush(self) -> None:
@@ -98,11 +102,8 @@ class Keeper:
         return Kept(self._folder or self._tables, rows, nodes)
 
     def _nodes(self, at: int, matched: NDArray[Any]) -> Any:
-        instance, episodes, groups = (
-            self._instances[at],
-            self._run.secret.episodes,
-            groups_of(self._run.players),
-        )
+        instance, episodes = self._instances[at], self._run.secret.episodes
+        groups = groups_of(self._run.players)
         members = [matched[rows] / episodes for rows in groups.values()]
         share = np.array([each.mean(axis=0) for each in members])
         variance = (share * (1 - share)).clip(0) / (episodes - 1 or np.nan)

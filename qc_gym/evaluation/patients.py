@@ -54,7 +54,7 @@ def describe_patients(
                 estimates = _with_sizes(own[key].estimates(), members.sum(axis=1))
                 counted.setdefault(trait, []).append(estimates)
     for trait, each in counted.items():
-        if len(each) == len(instances):
+        if groups and len(each) == len(instances):
             names = list(problem.bands(instances[0])[trait])
             found[trait] = _bands(names, Estimates.across(each), groups)
     return found

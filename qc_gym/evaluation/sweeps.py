@@ -156,11 +156,13 @@ def sweep(
         if Path(out, "run.json").exists() or Path(out, "result.json").exists():
             raise InputError(f"{out}: holds a single run. Choose another folder for a sweep")
         manifest = json.dumps({"format": FORMAT, "points": points}, indent=1)
+        if not Path(out, MANIFEST).exists():
+            write_whole(Path(out, MANIFEST), manifest)
     results = []
     for source, name, belief in zip(sources, names, beliefs, strict=True):
         folder = None if out is None else Path(out, name)
         results.append(evaluate(source, policies, out=folder, **options, **belief))
-        # Not before a point has run: a mistaken command must not hide the sweep that is there.
+        # An earlier sweep is replaced only now, so that a mistaken command cannot hide it.
         if out is not None and len(results) == 1:
             write_whole(Path(out, MANIFEST), manifest)
     return Sweep(points, results)

@@ -39,7 +39,7 @@ def varied(given: Any, settings: dict[str, Any]) -> Any:
         try:
             return make_env(*parse_env(given, settings))
         except UnknownOption as error:
-            cause = str(error).partition(": ")[2]
+            cause = "".join(str(error).partition("unknown option")[1:])
             if not any(f'option "{key}"' in cause for key in settings):
                 raise
             raise InputError(cause.replace("option", "setting to sweep", 1)) from None
@@ -62,10 +62,12 @@ def _from_function(function: Callable[..., Any], settings: dict[str, Any]) -> An
     else:
         with blamed_on(name, f"failed with {settings}"):
             return function(**settings)
+    with blamed_on(name, f"takes no {' and '.join(settings)}, and could not draw from a seed"):
+        if isinstance(function(0), gym.Env):
+            _refuse_unknown(settings, inspect.signature(function).parameters)
     # So it is a function of a seed, and the settings are for what it draws.
     drawn = functools.wraps(function)(lambda seed: _one(function(seed), settings))
-    with blamed_on(name, f"takes no {' and '.join(settings)}, and could not draw from a seed"):
-        drawn(0)
+    drawn(0)
     return drawn
 
 

@@ -47,7 +47,12 @@ class SweepSummary:
         notes = [f"Values are in {self.unit}."] * (self.unit not in ("value", "return"))
         notes += [each.gap_note for each in self.summaries if not each.bounded]
         for each in self.summaries:
-            notes += [each.interval_note, *each.notes[len(each.wording.notes) :]]
+            of_other_columns = {*each.wording.notes, *each.group_notes}
+            notes += [
+                each.interval_note,
+                *(note for note in each.notes if note not in of_other_columns),
+            ]
+            notes += [f"{printable(name)}'s covers its seeds too." for name in each.groups]
         return list(dict.fromkeys(notes))
 
     def table(self) -> Table:

@@ -189,15 +189,7 @@ class Summary:
         for name, entry in self.policies.items():
             if masked := entry.get("masked"):
                 notes.append(f"{printable(name)} took {masked:.3g} masked actions an episode.")
-        for name, seeds in self.groups.items():
-            notes.append(
-                f"{printable(name)} is the mean of {len(seeds)} seeds, from {min(seeds):.3f} to"
-                f" {max(seeds):.3f}. Its ± covers the seeds too."
-            )
-        if self.groups:
-            notes.append(
-                "IQM is the mean of the middle half of the seeds' scores on the instances."
-            )
+        notes += self.group_notes
         if loose := self.document.get("joined", {}).get("without_values"):
             notes.append(
                 f"The episodes' values of {' and '.join(map(printable, loose))} were not saved, so"
@@ -209,6 +201,20 @@ class Summary:
         if self.bounds.get("max_matching_unproven"):
             notes.append(f"For {self.mu}(G) {limited}")
         return notes + self._to_beat()
+
+    @property
+    def group_notes(self) -> list[str]:
+        notes = []
+        for name, seeds in self.groups.items():
+            notes.append(
+                f"{printable(name)} is the mean of {len(seeds)} seeds, from {min(seeds):.3f} to"
+                f" {max(seeds):.3f}. Its ± covers the seeds too."
+            )
+        if self.groups:
+            notes.append(
+                "IQM is the mean of the middle half of the seeds' scores on the instances."
+            )
+        return notes
 
     def _to_beat(self) -> list[str]:
         usual = self.problem.default_policies([])

@@ -152,6 +152,17 @@ def test_a_run_that_kept_no_episodes_says_so_and_can_be_repeated_to_keep_them(tm
         assert_means_agree(evaluate(TRIANGLE, "maxP", 50, out=tmp_path, keep_episodes=True))
 
 
+@pytest.mark.filterwarnings("ignore::qc_gym.Note")
+def test_chunks_that_were_played_again_without_their_nodes_are_not_taken_as_kept(tmp_path):
+    nodes = evaluate(TRIANGLE, "maxP", 100, out=tmp_path, keep_episodes=True).to_frame("nodes")
+    journal = tmp_path / "chunks.jsonl"
+    journal.write_bytes(journal.read_bytes()[:-9])
+    evaluate(TRIANGLE, "maxP", 100, out=tmp_path)
+    again = evaluate(TRIANGLE, "maxP", 100, out=tmp_path, keep_episodes=True)
+    assert_frame_equal(again.to_frame("nodes"), nodes)
+    assert_means_agree(again)
+
+
 def test_instances_of_one_name_stay_apart():
     twins = [each.replace(name="graph") for each in GRAPHS[:2]]
     result = evaluate(twins, "maxP", 1, keep_episodes=True)

@@ -99,6 +99,8 @@ def test_an_interrupted_sweep_goes_on_and_takes_more_values(tmp_path):
         (POOL, {"chain_cap": range(10**12)}, "at most 10,000 points"),
         (POOL, None, "say what to sweep"),
         ("Kidney-v0 pairs=5", {"pairs": [6]}, "cannot also have one value"),
+        (lambda steps: limited(steps + 1), {"step": [1]}, 'Did you mean "steps"'),
+        (f"{ROOT}/examples/query_cost.py:make", {"cst": [1]}, 'sweep "cst". Did you mean "cost"'),
         (limited(3), {"patience": [1]}, "already made"),
     ],
 )
