@@ -26,8 +26,11 @@ from qc_gym.evaluation.statistics import Moments
 from qc_gym.formats.atomic import write_whole
 from qc_gym.problems.protocol import Document, Floats
 
-FORMAT = 1
-"""To be raised if the series, the chunks or any registered policy's queries change."""
+FORMAT = 2
+"""To be raised if the series, the chunks or any registered policy's queries change.
+
+Format 1 lacks some series. Its runs go on, since the harness fills those in as it reads them.
+"""
 OPTIONAL = {"groups", "auto_pendant", "believed", "rules"}
 
 
@@ -155,6 +158,8 @@ class Journal:
                 earlier = dict(json.loads(manifest.read_bytes()))
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(f"{manifest}: cannot be read: {error}") from None
+        if earlier.get("format") == 1:
+            earlier["format"] = FORMAT
         # A run that failed before its first chunk leaves the folder free for the corrected command.
         if not has_results and earlier.keys() - OPTIONAL == request.keys() - OPTIONAL:
             write_whole(manifest, json.dumps(request, indent=1))
