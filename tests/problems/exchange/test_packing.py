@@ -12,7 +12,8 @@ from qc_gym.problems.exchange.clairvoyant import best_possible
 from qc_gym.problems.exchange.packing import sifting
 from qc_gym.problems.exchange.packing.posing import problem_of
 from qc_gym.problems.exchange.packing.problem import PackingProblem
-from qc_gym.problems.exchange.packing.solver import finish, node_prices, solve_packing
+from qc_gym.problems.exchange.packing.program import program_of
+from qc_gym.problems.exchange.packing.solver import finish, solve_packing
 from qc_gym.problems.exchange.residual import residual_of
 from tests.cases import ROOT
 from tests.problems.exchange.test_clairvoyant import triangles_of_swaps
@@ -114,7 +115,8 @@ def test_a_dive_alone_comes_near_the_bound(monkeypatch):
 def test_no_exchange_beats_the_prices():
     for seed in range(30):
         problem = random_problem(seed)
-        prices = node_prices(problem)
+        program = program_of(problem.checked())
+        prices = sifting.relax(program).prices * program.scale
         assert all(prices[[*nodes]].sum() >= w - 1e-12 for nodes, w in exchanges_of(problem))
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from qc_gym.errors import InputError
 from qc_gym.problems.exchange.packing.branching import pack, pack_exactly, packer_of
 from qc_gym.problems.exchange.packing.posing import relaxation_of
-from qc_gym.problems.exchange.packing.problem import Floats, Ints, Packing, PackingProblem
+from qc_gym.problems.exchange.packing.problem import Ints, Packing, PackingProblem
 from qc_gym.problems.exchange.packing.program import program_of
-from qc_gym.problems.exchange.packing.sifting import relax, sift
+from qc_gym.problems.exchange.packing.sifting import sift
 from qc_gym.problems.exchange.packing.tableau import MAX_ROWS
 
 
@@ -46,10 +46,3 @@ def _each_nodes_best(problem: PackingProblem) -> float:
     np.maximum.at(most, problem.members, share[:, None])
     np.maximum.at(most, problem.state_node[problem.link_ends[:, 1]], problem.link_worth)
     return float(most[:-1].sum())
-
-
-def node_prices(problem: PackingProblem) -> Floats:
-    """Each node's dual price in the relaxation."""
-    if (program := program_of(problem.checked())) is None:
-        raise InputError("the packing problem is too large to be priced")
-    return relax(program).prices * program.scale
