@@ -19,7 +19,7 @@ class Policy:
     - `optimum(instance)`, if the policy is optimal: its exact value, which tables then show;
     - `capacity`, if observations must be padded to one length, as a network's input is;
     - `name`, for tables;
-    - `problem`, such as "two-way" or "exchange", if it plays only that one;
+    - `problem`, such as "two-way", "exchange" or "programme", if it plays only that one;
     - `single_process = True`, if `prepare` is too costly to repeat in each worker process.
 
     Example:

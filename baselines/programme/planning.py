@@ -42,7 +42,7 @@ TUNED = Rule(TAPER, (0.1, 0.0, 0.0, 0.0), 0.09, 0.67, 0.47, 0.34, 0.44)
 """By `python -m benchmarks.potentials`, on programmes that are in no suite."""
 
 
-class Memory(NamedTuple):
+class RuleMemory(NamedTuple):
     rule: Rule
     potential: Floats
 
@@ -70,7 +70,7 @@ def _fill_potentials(run: MatchRun, rule: Rule, potential: Floats) -> float:
 
 
 @kernel
-def _fill_worths(run: MatchRun, memory: Memory, queries: Indices, worths: Floats) -> None:
+def _fill_worths(run: MatchRun, memory: RuleMemory, queries: Indices, worths: Floats) -> None:
     pool, rule, is_last = run.pool, memory.rule, run.periods_left[0] == 1
     gift = _fill_potentials(run, rule, memory.potential)
     powers = rule.final if is_last else rule.earlier
@@ -88,12 +88,12 @@ def _fill_worths(run: MatchRun, memory: Memory, queries: Indices, worths: Floats
         worths[query] = discounted(gain, chance, power)
 
 
-def _new_memory(rule: Rule, room: Room, notice: bool) -> Memory:
+def _new_memory(rule: Rule, room: Room, notice: bool) -> RuleMemory:
     if rule.patient and not notice:
         raise InputError(
             "patient needs to know who is about to leave. Give the programme notice=True (--notice)"
         )
-    return Memory(rule, np.zeros(room.nodes))
+    return RuleMemory(rule, np.zeros(room.nodes))
 
 
 def policy_of(name: str, rule: Rule, doc: str = "") -> PackingPolicy:

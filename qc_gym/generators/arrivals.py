@@ -22,7 +22,14 @@ from qc_gym.generators.pools import (
 )
 from qc_gym.generators.populations import Floats
 from qc_gym.instances.cycles import Indices, cycles_of
-from qc_gym.instances.pool import DEFAULT_CAP, MAX_CYCLES, Pool, rewards_of, too_many_cycles
+from qc_gym.instances.pool import (
+    DEFAULT_CAP,
+    MAX_CYCLES,
+    Pool,
+    rewards_of,
+    start_of,
+    too_many_cycles,
+)
 from qc_gym.instances.programme import (
     MAX_NODES,
     Programme,
@@ -145,11 +152,12 @@ class Arrivals(Family):
         ends, rounds = drawn["ends"], self.rounds or UNLIMITED
         if (cycles := cycles_of(ends, len(arrives), self.cycle_cap, MAX_CYCLES)) is None:
             raise too_many_cycles(self.name, self.cycle_cap)
+        start = start_of if self.periods == 1 else start_over_time
         return Schedule(
             Terms(self.periods, rounds, self.notice, self.cycle_cap, 0, self.periods),
             ends,
             cycles,
-            start_over_time(ends, drawn["probability"], drawn["altruist"], self.chain_cap),
+            start(ends, drawn["probability"], drawn["altruist"], self.chain_cap),
             rewards_of(ends, drawn["weight"], drawn["priority"]),
             arrives,
             leaves,
@@ -167,9 +175,10 @@ class Arrivals(Family):
         _leave(subkey(key, 6), float(self.attrition), self.periods, arrives, leaves)
         people, altruist = self._pools.draw_people(key, pairs, nodes), np.arange(nodes) >= pairs
         screening, room = self._pools.screening(key, people, pairs), 32 * nodes + 1
+        takers = np.empty(pairs, np.int32)
         while True:
             ends, probability = np.empty((room, 2), np.int32), np.empty(room)
-            if (arcs := _screen(screening, arrives, leaves, ends, probability)) < room:
+            if (arcs := _screen(screening, arrives, leaves, takers, ends, probability)) < room:
                 break
             room = arcs + 1
         pra = people.pra * ~altruist
@@ -211,15 +220,25 @@ def _leave(key: Key, attrition: float, periods: int, arrives: Indices, leaves: I
 
 @kernel
 def _screen(
-    screening: Screening, arrives: Indices, leaves: Indices, ends: Indices, probability: Floats
+    screening: Screening,
+    arrives: Indices,
+    leaves: Indices,
+    takers: Indices,
+    ends: Indices,
+    probability: Floats,
 ) -> int:
     """List as many as fit of the arcs between those who meet, and count them all."""
-    arcs = 0
+    arcs, period, staying = 0, -1, 0
     for giver in range(len(arrives)):
-        for taker in range(screening.pairs):
+        if arrives[giver] != period:
+            period, staying = arrives[giver], 0
+            for taker in range(screening.pairs):
+                takers[staying] = taker
+                staying += leaves[taker] > period
+        for taker in takers[:staying]:
             if arrives[taker] >= leaves[giver]:
                 break
             chance, at = arc_chance(screening, giver, taker), min(arcs, len(ends) - 1)
             ends[at, 0], ends[at, 1], probability[at] = giver, taker, chance
-            arcs += (chance > 0) & (giver != taker) & (leaves[taker] > arrives[giver])
+            arcs += (chance > 0) & (giver != taker)
     return arcs

@@ -11,7 +11,7 @@ import time
 import pytest
 
 import qc_gym
-from qc_gym import InputError, Note, Result, evaluate
+from qc_gym import InputError, Note, Programme, Result, evaluate
 from qc_gym.generators import Kidney
 from tests.cases import PAPER, ROOT, TRIANGLE
 from tests.pools import SMALL
@@ -159,10 +159,13 @@ def test_a_cluster_gives_the_identical_result_though_a_worker_is_killed(tmp_path
         killer.join()
         by_client = evaluate(TRIANGLE, "maxP", 100, client=client)
         on_a_pool = evaluate(SMALL, "maxP", 100, client=client)
+        in_rounds = evaluate(Programme(SMALL, 2, 3), "clearing@2", 100, client=client)
         cut_short = evaluate("Random-v0 nodes=9 max_episode_steps=2", "maxP", 100, client=client)
     assert killed_mid_run == [True]
     here = evaluate("Random-v0 nodes=9 max_episode_steps=2", "maxP", 100, workers=1)
     assert cut_short.to_dict() == here.to_dict()
+    twin = evaluate(Programme(SMALL, 2, 3), "clearing@2", 100, workers=1)
+    assert in_rounds.to_dict() == twin.to_dict()
     assert on_a_pool.to_dict() == evaluate(SMALL, "maxP", 100, workers=1).to_dict()
     assert result.to_dict() == evaluate(*request, workers=1).to_dict()
     assert by_client.to_dict() == evaluate(TRIANGLE, "maxP", 100).to_dict()

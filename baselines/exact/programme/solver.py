@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from baselines.exact.budget import MAX_STATES, Budget, OutOfReach, checked_max_states
 from baselines.exact.exchange.solver import PoolSolver
 from baselines.exact.programme.best_round import BestRound
-from baselines.exact.programme.states import Rounds, State
+from baselines.exact.programme.states import PlanSearch, RoundState
 from baselines.exact.progress import Progress
 from baselines.exact.protocol import ExactSolver, solver_for
 from qc_gym.errors import InputError
@@ -52,8 +52,8 @@ class ProgrammeSolver(ExactSolver):
         return True
 
     @functools.cached_property
-    def _rounds(self) -> Rounds:
-        return Rounds(self._pool, self._budget)
+    def _rounds(self) -> PlanSearch:
+        return PlanSearch(self._pool, self._budget)
 
     @functools.cached_property
     def _first(self) -> tuple[float, list[int]]:
@@ -129,12 +129,12 @@ class ProgrammeSolver(ExactSolver):
     ) -> tuple[float, tuple[int, ...]]:
         return self._rounds.best_plan(*self._state(residual), required)
 
-    def _state(self, residual: Observation | None) -> tuple[State, int]:
+    def _state(self, residual: Observation | None) -> tuple[RoundState, int]:
         now = self.instance if residual is None else present_period(residual)
         if self._pool.num_arcs and not np.array_equal(now.ends, self._pool.ends):
             raise InputError(f"the observation is not of {self.instance.name}")
         chance, _, tips = now.exchanges.start
-        return Rounds.state(chance, tips), now.rounds or MAX_ROUNDS
+        return PlanSearch.state(chance, tips), now.rounds or MAX_ROUNDS
 
 
 def _planned(residual: Observation | None) -> list[int]:

@@ -20,14 +20,14 @@ MOST_UNKNOWN = 24
 MOST_EXCHANGES = 2000
 
 
-class State(NamedTuple):
+class RoundState(NamedTuple):
     open: int
     known: int
     tips: frozenset[tuple[int, int]]
     """Each tip, with its gifts."""
 
 
-class Exchange(NamedTuple):
+class CycleOrChain(NamedTuple):
     """A cycle or a chain, as a plan may hold it."""
 
     nodes: int
@@ -46,7 +46,7 @@ def bits_of(members: Iterable[int]) -> int:
     return sum(1 << int(each) for each in set(members))
 
 
-class Rounds:
+class PlanSearch:
     def __init__(self, pool: Pool, budget: Budget) -> None:
         self._budget, self._chance = budget, pool.start.arc_probability.tolist()
         self._ends, self._cycles = pool.ends.tolist(), pool.cycles.tolist()
@@ -60,14 +60,16 @@ class Rounds:
             self._gives[donor] |= 1 << arc
             self._takes[patient] |= 1 << arc
         self._cycle_arcs = [bits_of(arc for arc in each if arc >= 0) for each in self._cycles]
-        self._values: dict[tuple[State, int], float] = {}
+        self._values: dict[tuple[RoundState, int], float] = {}
 
     @staticmethod
-    def state(chance: np.ndarray, tips: np.ndarray) -> State:
+    def state(chance: np.ndarray, tips: np.ndarray) -> RoundState:
         own = frozenset((int(node), int(tips[node])) for node in np.flatnonzero(tips))
-        return State(bits_of(np.flatnonzero(chance)), bits_of(np.flatnonzero(chance == 1)), own)
+        return RoundState(
+            bits_of(np.flatnonzero(chance)), bits_of(np.flatnonzero(chance == 1)), own
+        )
 
-    def value(self, state: State, rounds: int) -> float:
+    def value(self, state: RoundState, rounds: int) -> float:
         if (value := self._values.get((state, rounds))) is None:
             parts = list(self._parts(state))
             if [part for part, _ in parts] == [state]:
@@ -77,7 +79,7 @@ class Rounds:
             self._values[state, rounds] = value
         return value
 
-    def best_plan(self, state: State, rounds: int, required: Iterable[int] = ()) -> Plan:
+    def best_plan(self, state: RoundState, rounds: int, required: Iterable[int] = ()) -> Plan:
         """Among those that hold the required queries."""
         value, plan = 0.0, ()
         for part, exchanges in list(self._parts(state)):
@@ -86,7 +88,7 @@ class Rounds:
             value, plan = value + found[0], plan + found[1]  # type: ignore[assignment]
         return value, plan
 
-    def plan_value(self, state: State, rounds: int, plan: list[int]) -> float:
+    def plan_value(self, state: RoundState, rounds: int, plan: list[int]) -> float:
         """Of submitting just these queries, and playing on at best. An empty plan ends it all."""
         exchanges = [each for _, each in self._exchanges(state) if {*each.queries} <= {*plan}]
         value, used, reached = 0.0, 0, {state: 1.0}
@@ -98,13 +100,13 @@ class Rounds:
         return value
 
     def _best(
-        self, state: State, exchanges: list[Exchange], rounds: int, required: set[int]
+        self, state: RoundState, exchanges: list[CycleOrChain], rounds: int, required: set[int]
     ) -> Plan:
         # A round that tests no unknown arc can be joined to the next.
         rounds = min(rounds, (state.open & ~state.known).bit_count() + 1)
         best: Plan = (-math.inf, ())
 
-        def extend(first: int, used: int, plan: Plan, after: dict[State, float]) -> None:
+        def extend(first: int, used: int, plan: Plan, after: dict[RoundState, float]) -> None:
             nonlocal best
             for at in range(first, len(exchanges)):
                 if (exchange := exchanges[at]).nodes & used:
@@ -120,9 +122,9 @@ class Rounds:
         extend(0, 0, (0.0, ()), {state: 1.0})
         return best
 
-    def _parts(self, state: State) -> Iterator[tuple[State, list[Exchange]]]:
+    def _parts(self, state: RoundState) -> Iterator[tuple[RoundState, list[CycleOrChain]]]:
         """Each connected part, with only the arcs that its exchanges use."""
-        parts: list[tuple[int, int, list[Exchange]]] = []
+        parts: list[tuple[int, int, list[CycleOrChain]]] = []
         for arcs, exchange in self._exchanges(state):
             nodes, members, apart = exchange.nodes, [exchange], []
             for part in parts:
@@ -138,20 +140,20 @@ class Rounds:
                 )
         for _, arcs, members in parts:
             tips = frozenset(tip for tip in state.tips if self._gives[tip[0]] & arcs)
-            yield State(arcs, state.known & arcs, tips), members
+            yield RoundState(arcs, state.known & arcs, tips), members
 
-    def _exchanges(self, state: State) -> Iterator[tuple[int, Exchange]]:
+    def _exchanges(self, state: RoundState) -> Iterator[tuple[int, CycleOrChain]]:
         for query, arcs in enumerate(self._cycle_arcs):
             if arcs & state.open == arcs:
                 yield arcs, self._cycle(state, query)
         for tip, gifts in sorted(state.tips):
-            start = Exchange(1 << tip, (), 0.0, [(1.0, 0, 0, frozenset())])
+            start = CycleOrChain(1 << tip, (), 0.0, [(1.0, 0, 0, frozenset())])
             yield from self._chains(state, start, 0, tip, gifts)
 
-    def _p(self, state: State, arc: int) -> float:
+    def _p(self, state: RoundState, arc: int) -> float:
         return 1.0 if state.known >> arc & 1 else self._chance[arc]
 
-    def _cycle(self, state: State, query: int) -> Exchange:
+    def _cycle(self, state: RoundState, query: int) -> CycleOrChain:
         arcs = [arc for arc in self._cycles[query] if arc >= 0]
         nodes, outcomes = [self._ends[arc][0] for arc in arcs], []
         for exists in itertools.product((True, False), repeat=len(arcs)):
@@ -165,11 +167,11 @@ class Rounds:
                     (chance, gone, self._cycle_arcs[query], frozenset[tuple[int, int]]())
                 )
         gain = outcomes[0][0] * sum(self._reward[arc] for arc in arcs)
-        return Exchange(bits_of(nodes), (query,), gain, outcomes)
+        return CycleOrChain(bits_of(nodes), (query,), gain, outcomes)
 
     def _chains(
-        self, state: State, chain: Exchange, arcs: int, tip: int, gifts: int
-    ) -> Iterator[tuple[int, Exchange]]:
+        self, state: RoundState, chain: CycleOrChain, arcs: int, tip: int, gifts: int
+    ) -> Iterator[tuple[int, CycleOrChain]]:
         """Every way to lengthen a chain. Its last outcome is that every link passes."""
         *stopped, (reach, gone, _, moved) = chain.outcomes
         for arc in self._leaving[tip] if gifts else ():
@@ -179,7 +181,7 @@ class Rounds:
                 used |= self._gives[patient] * (gifts == 1)
                 fails = [(reach * (1 - p), gone | 1 << arc, 0, moved)] * (p < 1)
                 passes = reach * p, used, 0, frozenset([(patient, gifts - 1)] * (gifts > 1))
-                longer = Exchange(
+                longer = CycleOrChain(
                     chain.nodes | 1 << patient,
                     (*chain.queries, len(self._cycles) + arc),
                     chain.gain + reach * p * self._reward[arc],
@@ -189,11 +191,11 @@ class Rounds:
                 yield from self._chains(state, longer, arcs | 1 << arc, patient, gifts - 1)
 
 
-def _after(states: dict[State, float], exchange: Exchange) -> dict[State, float]:
+def _after(states: dict[RoundState, float], exchange: CycleOrChain) -> dict[RoundState, float]:
     """The chance of each state, once this exchange has been tested too."""
-    reached: dict[State, float] = defaultdict(float)
+    reached: dict[RoundState, float] = defaultdict(float)
     for (arcs, known, tips), chance in states.items():
         for p, gone, passed, moved in exchange.outcomes:
             left = arcs & ~gone
-            reached[State(left, (known | passed) & left, tips | moved)] += chance * p
+            reached[RoundState(left, (known | passed) & left, tips | moved)] += chance * p
     return reached

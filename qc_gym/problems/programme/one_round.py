@@ -18,7 +18,7 @@ class TooManyChains(InputError):
     """One round's chains are too many to be listed."""
 
 
-class BestRound(NamedTuple):
+class RoundOptimum(NamedTuple):
     value: float
     """An upper bound, unless it is `proven`."""
     proven: bool
@@ -26,7 +26,7 @@ class BestRound(NamedTuple):
     """The pool's, with each chain's in order."""
 
 
-def best_round(pool: Pool, reach: Floats | None = None) -> BestRound:
+def best_round(pool: Pool, reach: Floats | None = None) -> RoundOptimum:
     """`reach` is, for each tip, the chance that the plan so far gets its chain to it."""
     chance, _, tips = pool.start
     reward = np.ones(pool.num_arcs) if pool.arc_reward is None else pool.arc_reward
@@ -40,4 +40,4 @@ def best_round(pool: Pool, reach: Floats | None = None) -> BestRound:
         )
     packing = solve_packing(posed.problem)
     queries = [*posed.cycle[packing.columns], *(pool.num_cycles + posed.arc[packing.links])]
-    return BestRound(packing.bound, packing.proven, [int(each) for each in queries])
+    return RoundOptimum(packing.bound, packing.proven, [int(each) for each in queries])

@@ -70,10 +70,9 @@ class Programmes(Problem[Programme]):
         )
 
     def believing(self, instance: Programme, probability: Floats) -> Programme:
-        if instance.pool is instance.exchanges:
-            return instance.replace(probability=probability)
         # A swap's chance is on its first arc, and the arc back stays certain.
-        return instance.replace(probability=probability[: instance.pool.num_edges])
+        own = probability[: instance.pool.num_edges]
+        return instance.replace(pool=problem_of(instance.pool).believing(instance.pool, own))
 
     def disclosed(self, instance: Programme) -> Programme:
         return instance.at_start
@@ -141,7 +140,7 @@ class Programmes(Problem[Programme]):
         if result["unit"] == "matches":
             own = Wording("size of its matching", notes=["A match is a swap, of two transplants."])
         options, terms = [], [{each[key] for each in result["instances"]} for key in _TERMS]
-        if all(len(each) == 1 for each in terms):
+        if all(len(each) == 1 for each in terms) and None not in terms[0]:
             (periods,), (rounds,), (notice,) = terms
             limit = counted(rounds, "round") if rounds else "unlimited rounds"
             options = [f"{counted(periods, 'period')} of {limit}", *["with notice"] * notice]
@@ -196,10 +195,15 @@ class Programmes(Problem[Programme]):
         ]
 
     def default_policies(self, instances: Sequence[Programme]) -> list[str]:
-        over_time = [each for each in instances if each.periods > 1]
-        names = ["clearing", "bestRound", "tapered"]
-        names += ["potentials"] * bool(over_time or not instances)
-        return names + ["patient"] * all(each.notice and each.periods > 1 for each in instances)
+        """`bestRound` is not compiled, and would take most of a suite's time."""
+        suits = {
+            "clearing": True,
+            "bestRound": len(instances) <= 1,
+            "tapered": True,
+            "potentials": not instances or any(each.periods > 1 for each in instances),
+            "patient": all(each.notice and each.periods > 1 for each in instances),
+        }
+        return [name for name, suited in suits.items() if suited]
 
     def best_heuristic(self, instance: Programme) -> str:
         if instance.periods > 1:
