@@ -144,11 +144,9 @@ class Programmes(Problem[Programme]):
             (periods,), (rounds,), (notice,) = terms
             limit = counted(rounds, "round") if rounds else "unlimited rounds"
             options = [f"{counted(periods, 'period')} of {limit}", *["with notice"] * notice]
-        notes = [
-            *own.notes,
-            "Wait is the mean periods from arrival to transplant. Went ahead is the share of"
-            " planned transplants that did.",
-        ]
+        timed = any("wait" in entry for entry in result["summary"].values())
+        waits = " Wait is the mean periods from arrival to transplant." * timed
+        notes = [*own.notes, f"Went ahead is the share of planned transplants that did.{waits}"]
         if result["summary_bounds"]["expected_max_matching"]["mean"] > 0:
             notes += [
                 f"{name} never planned a query. Action 0 is submit: if it is a policy for pools,"
