@@ -8,7 +8,10 @@ from pathlib import Path
 import qc_gym
 from benchmarks.timing import duration, fastest, peak_memory, print_header, print_row
 
-SOURCES = {"kidney graphs": "Kidney(100)", "pools": "Exchange(100, 5, population='uk')"}
+SOURCES = {
+    "kidney graphs": "Kidney(100)",
+    "UK-like pools, with 5 altruists": "Exchange(100, 5, population='uk')",
+}
 INSTANCES, TURNS = 10, 10
 SCRIPT = (
     "import qc_gym; from qc_gym.generators import *; qc_gym.evaluate({}, 'minAvgDeg', {},"
