@@ -24,7 +24,7 @@ from qc_gym.evaluation.player import Player
 from qc_gym.generators import Arrivals
 from qc_gym.problems.programme.problem import PROGRAMME
 
-PROGRAMMES, EPISODES = 8, 20
+PROGRAMMES, EPISODES = 8, 10
 
 
 def ours(policy, periods=12, with_bound=False):
@@ -64,16 +64,16 @@ def beside_milp():
 
 
 def longer():
-    print_header("an episode of", "12 periods", "120 periods", "longer by")
-    for policy in ("clearing", "potentials"):
-        times = fastest_apart((ours, policy, 12), (ours, policy, 120), rounds=2)
+    print_header("periods", "an episode of `clearing`", "with ten times the periods", "longer by")
+    for periods in (12, 36):
+        times = fastest_apart(*((ours, "clearing", t) for t in (periods, 10 * periods)), rounds=2)
         cells = (duration(each / (PROGRAMMES * EPISODES)) for each in times)
-        print_row([f"`{policy}`", *cells, f"{times[1] / times[0]:.1f}×"])
+        print_row([periods, *cells, f"{times[1] / times[0]:.1f}×"])
 
 
 def steps():
     names = ("Exchange-v0", "Programme-v0")
-    rounds = [[apart(step_costs, f"qc_gym/{name}", {}) for name in names] for _ in range(3)]
+    rounds = [[apart(step_costs, f"qc_gym/{name}", {}) for name in names] for _ in range(2)]
     found = np.min(rounds, axis=0)
     print_header("environment", "a step", "its share of the end", "and of the reset", "in all")
     for name, costs in zip(names, found, strict=True):
