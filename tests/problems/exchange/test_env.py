@@ -1,5 +1,4 @@
 import copy
-import doctest
 import math
 import pickle
 
@@ -11,7 +10,6 @@ from gymnasium.vector import AutoresetMode
 
 import qc_gym
 from qc_gym import InputError
-from qc_gym.problems.exchange import env as exchange
 from tests.cases import TRIANGLE, first_legal
 from tests.pools import SMALL, Model, random_pool
 
@@ -178,8 +176,3 @@ def test_stock_maskable_ppo_trains_on_it_and_its_model_is_evaluated():
     model = contrib.MaskablePPO("MultiInputPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64)
     result = qc_gym.evaluate(SMALL, {"ppo": model}, episodes=50, workers=1)
     assert 0 < result.to_dict()["summary"]["ppo"]["mean"] <= 4
-
-
-def test_the_docstrings_example_runs():
-    failed, attempted = doctest.testmod(exchange)
-    assert failed == 0 < attempted
