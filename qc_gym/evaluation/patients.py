@@ -56,7 +56,7 @@ def describe_patients(
     for trait, each in counted.items():
         if groups and len(each) == len(instances):
             names = list(problem.bands(instances[0])[trait])
-            found[trait] = _bands(names, Estimates.across(each), groups)
+            found[trait] = _bands(names, each, groups)
     return found
 
 
@@ -68,14 +68,20 @@ def _with_sizes(counts: Estimates, sizes: NDArray[Any]) -> Estimates:
     return Estimates(mean, variance, counts.freedom)
 
 
-def _bands(names: list[str], estimates: Estimates, groups: Groups) -> Document:
+def _bands(names: list[str], instances: list[Estimates], groups: Groups) -> Document:
+    estimates = Estimates.across(instances)
+    within = np.sum([each.variance for each in instances], axis=0) / len(instances) ** 2
     counts, sizes, _ = estimates.mean.reshape(3, -1, len(names))
 
     def entry(band: int, row: int, players: list[int]) -> Document:
         seeds = Error.of_mean(counts[len(groups) :][players, band] if len(players) > 1 else ())
-        places = (row * len(names) + band + part * counts.size for part in range(3))
-        share = widened(estimates.ratio(*places), seeds.times(1 / sizes[0, band]))
-        return widened(estimates.series(row * len(names) + band), seeds) | prefixed("share", share)
+        at, size = row * len(names) + band, sizes[0, band]
+        share = estimates.ratio(at, at + counts.size, at + 2 * counts.size)
+        # A band that only one instance has shows no variation between instances.
+        if share["stderr"] is not None and share["stderr"] ** 2 < within[at] / size**2:
+            share = estimates.entry(share["mean"], within[at] / size**2)
+        share = widened(share, seeds.times(1 / size))
+        return widened(estimates.series(at), seeds) | prefixed("share", share)
 
     return {
         name: {

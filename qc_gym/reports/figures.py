@@ -206,9 +206,7 @@ def _by_band(summary: Summary, trait: str) -> Figure:
 
 def _convergence(summary: Summary) -> Figure:
     table = summary.convergence()
-    axes = _line_axes(
-        xscale="log", xlabel="episodes", ylabel="value" if summary.bounded else "return"
-    )
+    axes = _line_axes(xlabel="episodes", ylabel="value" if summary.bounded else "return")
     episodes, *series = zip(*table.rows, strict=True)
     lines = {}
     for index, (name, estimates) in enumerate(
@@ -223,6 +221,7 @@ def _convergence(summary: Summary) -> Figure:
             )
         else:
             axes.errorbar(episodes, mean, yerr=reach, color=style["color"], capsize=3)
+    axes.set_xscale("log")  # only now, or a single point would fall outside the axes
     ticks = episodes[:: -2 if len(episodes) < 9 else -3] if len(episodes) > 2 else episodes
     axes.set_xticks(ticks, [f"{count:,}" for count in ticks])
     axes.minorticks_off()

@@ -87,7 +87,9 @@ class Replay:
         frames = []
         with matplotlib.style.context("default"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            canvas = FigureCanvasAgg(Figure(figsize=(5, 4.2), dpi=100))
+            seated = self._picture.seats(self.instance, np.zeros(self.instance.num_edges, np.int8))
+            size = (5, 4.2) if seated is None else (5.6, 5.9)
+            canvas = FigureCanvasAgg(Figure(figsize=size, dpi=100))
             axes = canvas.figure.add_axes((0.02, 0.09, 0.96, 0.82))
             for step, episode in enumerate(self._steps(name)):
                 if step in shown:

@@ -17,6 +17,7 @@ from qc_gym.evaluation import keeper
 from qc_gym.generators import Exchange, Kidney
 from tests.cases import ROOT, TRIANGLE, first_legal
 from tests.evaluation.test_long_runs import wait_for_chunks
+from tests.pools import SMALL
 
 GRAPHS = [Kidney(20)(seed) for seed in range(3)]
 POOLS = [Exchange(14, 2)(seed) for seed in range(3)]
@@ -104,6 +105,13 @@ def test_transplants_by_band_are_the_nodes_added_up():
     for name, entry in result.to_dict()["summary"].items():
         expected = entry["sensitised"], *entry["sensitised_interval"]
         assert tuple(sensitised.loc[name, ["mean", "low", "high"]]) == pytest.approx(expected)
+
+
+def test_a_band_that_one_instance_alone_has_keeps_its_sampling_error():
+    pools = [SMALL, SMALL.replace(pra=np.zeros(SMALL.num_nodes), probability=SMALL.probability / 2)]
+    both, alone = (evaluate(each, "maxP", 50).to_frame("patients") for each in (pools, SMALL))
+    errors = (each.set_index("band").share_stderr["80–97%"] for each in (both, alone))
+    assert next(errors) == pytest.approx(next(errors))
 
 
 def test_after_a_kill_the_frames_are_those_of_a_whole_run(tmp_path):

@@ -8,8 +8,11 @@ from xml.etree import ElementTree
 import pytest
 from markdown_it import MarkdownIt
 
+import qc_gym
+from qc_gym.reports import figures
 from qc_gym.reports.exports import as_latex
-from qc_gym.reports.tables import Table
+from qc_gym.reports.tables import Summary, Table
+from tests.cases import TRIANGLE
 
 
 def read_csv(path):
@@ -107,3 +110,9 @@ def test_a_notebook_shows_the_ranking_with_names_as_text(result):
     )
     assert "<b>" not in page
     assert not re.search(r"\$[^<]*\$", page)
+
+
+def test_a_run_too_short_to_converge_still_shows_its_one_point():
+    summary = Summary(qc_gym.evaluate(TRIANGLE, "maxP", 5).to_dict())
+    low, high = figures._convergence(summary).axes[0].get_xlim()
+    assert low < 5 < high
