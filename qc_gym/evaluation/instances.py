@@ -175,9 +175,9 @@ def parse_env(text: str, more: Mapping[str, Any] = {}) -> tuple[str, dict[str, A
         if _made(name, named, options) is not None:
             return name, options
         if options and callable(named) and _made(name, named, {}) is not None:
-            known = inspect.signature(named).parameters
-            for key in (each for each in options if each not in known):
-                raise UnknownOption(f"{name}: {unknown('option', key, known)}")
+            taken = inspect.signature(named).parameters
+            for key in (each for each in options if each not in taken):
+                raise UnknownOption(f"{name}: {unknown('option', key, taken)}")
         return _environment_for(name, options | {"instance": named})
     module, _, name = name.rpartition(":")
     if module:
