@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from agents.exchange.batch import PoolBatch as PoolBatch
     from agents.exchange.network import StockPoolNetwork as StockPoolNetwork
     from agents.network.learner import graph_batch as graph_batch
+    from agents.programme.network import ProgrammeBatch as ProgrammeBatch
+    from agents.programme.network import StockProgrammeNetwork as StockProgrammeNetwork
     from agents.sb3.graph_policy import GraphPolicy as GraphPolicy
     from agents.sb3.vec_env import NativeVecEnv as NativeVecEnv
     from agents.torch_policy import network_policy as network_policy
@@ -21,8 +23,10 @@ _HOMES = {
     "GraphPolicy": "sb3.graph_policy",
     "NativeVecEnv": "sb3.vec_env",
     "PoolBatch": "exchange.batch",
+    "ProgrammeBatch": "programme.network",
     "StockNetwork": "two_way.network",
     "StockPoolNetwork": "exchange.network",
+    "StockProgrammeNetwork": "programme.network",
     "graph_batch": "network.learner",
     "make_teacher": "training.teachers",
     "network_policy": "torch_policy",

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.extra import require_train_extra
-from agents.network.checkpoint import read_checkpoint
-from agents.policy import StockPolicy
+from agents.network.checkpoint import Checkpoint, read_checkpoint
+from agents.policy import BatchedPolicy, StockPolicy, planner_of
 from qc_gym.evaluation.registry import listed
 
 
@@ -22,6 +22,11 @@ def load_policy(path: str | os.PathLike[str], network: Any = None) -> Any:
     if not (path.suffix.lower() == ".safetensors" or any(path.glob("*.safetensors"))):
         return None
     checkpoint = read_checkpoint(path)
+    policy = _scoring_policy(checkpoint, path, network)
+    return planner_of(policy) if checkpoint.facts.get("plans") else policy
+
+
+def _scoring_policy(checkpoint: Checkpoint, path: Path, network: Any) -> BatchedPolicy:
     if checkpoint.facts["network"] is None:
         return StockPolicy.of(checkpoint)
     if not listed(network):

@@ -14,9 +14,10 @@ from agents.network.checkpoint import Checkpoint, read_checkpoint
 from baselines.parts import part_for
 from qc_gym.engine.instance import AnyInstance
 from qc_gym.errors import InputError
+from qc_gym.evaluation.plugins import entry_points
 from qc_gym.moved import keep_old_names
 from qc_gym.policy import Observation, Policy
-from qc_gym.problems.registry import problem_shown
+from qc_gym.problems.registry import PROBLEMS, problem_shown
 
 SHIPPED = Path(__file__).with_name("weights")
 
@@ -102,7 +103,13 @@ class Learned(BatchedPolicy):
     def act_batch(self, observations: Observation) -> NDArray[np.int64]:
         problem = problem_shown(observations).name
         variants = part_for(problem, "stock_policy").variants_shown(observations, self._variants)
-        return _shipped(problem, variants).act_batch(observations)
+        return shipped_policy(problem, variants).act_batch(observations)
+
+
+def planner_of(policy: BatchedPolicy) -> Any:
+    """The policy that gives this one's scores to a solver, and plays its plan."""
+    planning = [name for name in PROBLEMS if f"{name}.planner" in entry_points("qc_gym.parts")]
+    return part_for(policy.problem or planning[0], "planner")(policy)
 
 
 def shipped_path(problem: str, variants: Collection[str]) -> Path:
@@ -110,5 +117,5 @@ def shipped_path(problem: str, variants: Collection[str]) -> Path:
 
 
 @functools.cache
-def _shipped(problem: str, variants: tuple[str, ...]) -> StockPolicy:
+def shipped_policy(problem: str, variants: tuple[str, ...]) -> StockPolicy:
     return StockPolicy.of(read_checkpoint(shipped_path(problem, variants)))

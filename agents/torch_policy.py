@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from torch import nn
 
 from agents.network import contract
-from agents.network.arrays import rows_apart
+from agents.network.arrays import Floats, rows_apart
 from agents.network.checkpoint import Checkpoint
 from agents.network.learner import graph_batch, learner_for
-from agents.policy import BatchedPolicy
+from agents.policy import BatchedPolicy, planner_of
 from baselines.parts import part_for
 from qc_gym.errors import InputError, note
+from qc_gym.evaluation.registry import PolicyLike
 from qc_gym.policy import Observation
 from qc_gym.problems.registry import problem_shown
 
@@ -66,6 +67,12 @@ class TorchPolicy(BatchedPolicy):
                 actions[some] = graph.best_actions(scores).numpy()
         return actions
 
+    def scores(self, graph: Any, problem: str) -> Floats:
+        """For one graph."""
+        with torch.no_grad(), contract.one_thread():
+            batch = learner_for(problem).batch([graph])
+            return contract.scores_of(self.network, batch, self._network_name).numpy()
+
     def _scores_alone(self, problem: str) -> bool:
         if self._one_at_a_time is None:
             name = self._network_name
@@ -85,13 +92,18 @@ def _portions(rows: NDArray[np.int64], masks: NDArray[np.int8]) -> Iterator[NDAr
 
 
 def network_policy(
-    network: nn.Module, *, pendant_first: bool = False, network_name: str | None = None
-) -> BatchedPolicy:
+    network: nn.Module,
+    *,
+    pendant_first: bool = False,
+    plans: bool = False,
+    network_name: str | None = None,
+) -> PolicyLike:
     """A policy for `qc_gym.evaluate` that makes the query a copy of `network` scores highest.
 
     Args:
         network: a module whose `forward` takes a `graph_batch`.
         pendant_first: query pendant edges without asking it, as under `auto_pendant`.
+        plans: on programmes, give the scores to the packing solver, and plan its packing.
         network_name: for error messages.
 
     Returns:
@@ -104,8 +116,11 @@ def network_policy(
     """
     if not isinstance(network, nn.Module):
         raise InputError(f"expected a torch.nn.Module with its weights, not {network!r}")
+    policy: BatchedPolicy
     if contract.is_stock(network):
         problem = str(network.stock_for)
         pendant_first = learner_for(problem).pendant_first((), bool(pendant_first))
-        return part_for(problem, "stock_policy")(contract.weights_of(network), pendant_first)
-    return TorchPolicy(network, pendant_first, network_name or contract.name_of(network))
+        policy = part_for(problem, "stock_policy")(contract.weights_of(network), pendant_first)
+    else:
+        policy = TorchPolicy(network, pendant_first, network_name or contract.name_of(network))
+    return planner_of(policy) if plans else policy

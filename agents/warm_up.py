@@ -8,11 +8,15 @@ import numpy as np
 from agents.exchange.graphs import pool_graphs_of
 from agents.exchange.inference import pool_scores, pool_weight_shapes
 from agents.kernels.layers import Weights
+from agents.policy import shipped_policy
+from agents.programme.inference import round_scores
+from agents.programme.playing import decisions, new_episode
 from agents.two_way.gradients import backward
 from agents.two_way.graphs import graphs_of, rows_of
 from agents.two_way.inference import forward, weight_shapes
 from baselines.exact.two_way.pendant import lowest_pendants
 from qc_gym.engine.stream import Key
+from qc_gym.generators import Arrivals
 from qc_gym.problems.two_way.hindsight import Hindsight, hindsight_graph
 
 
@@ -28,3 +32,7 @@ def warm_up() -> None:
     [pool] = pool_graphs_of(gym.make("qc_gym/Exchange-v0", pairs=8).reset(seed=0)[0])
     shapes = pool_weight_shapes(1).values()
     pool_scores(Weights(*(np.zeros(shape, np.float32) for shape in shapes)), pool)
+    weights = shipped_policy("programme", ()).weights
+    list(
+        decisions(new_episode(Arrivals(periods=2)(0), 0), lambda each: round_scores(weights, each))
+    )

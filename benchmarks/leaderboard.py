@@ -49,13 +49,16 @@ PROGRAMMES = {
     "programme-25": (10, ["clearing", "bestRound", "tapered", "potentials", "clearing@3"]),
     "programme-notice-25": (10, ["clearing", "potentials", "patient"]),
     "programme-68": (2, ["clearing", "bestRound", "tapered", "potentials"]),
+    "uk-dynamic": (200, ["clearing", "tapered", "potentials"]),
 }
-"""The episodes and the policies of each suite with rounds."""
+"""The episodes and the baselines of each suite with rounds, and of one file."""
 IN_ROUNDS = """\
 ## Programmes
 
 These suites have [rounds and periods](programmes.md), and their leads are over `clearing`.
-`python -m benchmarks.leaderboard --programmes` writes this part alone.
+`python -m benchmarks.leaderboard --programmes` writes this part alone. A *gain* is a lead as a
+share of `clearing`'s value. `uk-dynamic` is one file from kep_solver 4.0.2's generator, with 2
+rounds and caps of 3 and 3, so its intervals are across episodes.
 """
 
 BOUNDS = {"linear_program": "LP", "decomposition": "DB"}
@@ -209,9 +212,27 @@ def played(title: str) -> tuple[list[Any], qc_gym.Result]:
     return instances, qc_gym.evaluate(given, names, episodes, out=RUNS / title, progress=True)
 
 
-def programme_section(title: str) -> str:
-    episodes, names = PROGRAMMES[title]
-    result = qc_gym.evaluate(title, names, episodes, out=RUNS / title, progress=True)
+def played_in_rounds(title: str) -> qc_gym.Result:
+    (episodes, names), given = PROGRAMMES[title], title
+    if title not in SUITES:
+        path = ROOT.parent / "shared" / "data" / "programmes" / f"{title}.json.xz"
+        given = qc_gym.load(path, cycle_cap=3, chain_cap=3, rounds=2)
+    return qc_gym.evaluate(given, [*names, "learned"], episodes, out=RUNS / title, progress=True)
+
+
+def standing(title: str, result: qc_gym.Result) -> list[str]:
+    """The gain of `learned`, and its lead over the best baseline."""
+    summary, ahead = result.to_dict()["summary"], result.compare("learned", "clearing")
+    parts = ahead, summary["clearing"], summary["learned"]
+    means, errors = (np.array([each[key] for each in parts]) for key in ("mean", "stderr"))
+    gain = Estimates(means, errors**2, freedom=1).ratio(0, 1, 2)
+    reach = gain["stderr"] * (ahead["interval"][1] - ahead["mean"]) / ahead["stderr"]
+    rival = max(summary.keys() - {"learned"}, key=lambda name: summary[name]["mean"])
+    over = estimate_text(result.compare("learned", rival), digits=2)
+    return [f"[{title}](#{title})", f"{gain['mean']:.1%} ± {100 * reach:.1f}", f"`{rival}`", over]
+
+
+def programme_section(title: str, result: qc_gym.Result) -> str:
     document = result.to_dict()
     summary, bounds = document["summary"], document["summary_bounds"]
     columns = {"÷ E[μ]": ("ratio", 3), "arcs tested": ("arcs_tested", 0)}
@@ -227,7 +248,10 @@ def programme_section(title: str) -> str:
         ]
         for name in sorted(summary, key=lambda name: -summary[name]["mean"])
     ]
-    facts = f"{len(document['instances'])} instances, {episodes} episodes each."
+    count, episodes = len(document["instances"]), document["episodes"]
+    facts = (
+        f"{count} instances, {episodes} episodes each." if count > 1 else f"{episodes} episodes."
+    )
     facts += f" E[μ] = {estimate_text(bounds['expected_max_matching'], digits=2)}"
     if unproven := bounds["unproven"]:
         facts += f", with an upper bound standing in for {unproven} of the scenarios"
@@ -235,7 +259,10 @@ def programme_section(title: str) -> str:
 
 
 def programmes() -> str:
-    return "\n".join([IN_ROUNDS, *map(programme_section, PROGRAMMES)])
+    results = {title: played_in_rounds(title) for title in PROGRAMMES}
+    header = ["suite", "gain of `learned`", "best baseline", "lead of `learned` over it"]
+    overview = table(header, [standing(*each) for each in results.items()])
+    return "\n".join([IN_ROUNDS, overview, *(programme_section(*each) for each in results.items())])
 
 
 def page() -> str:

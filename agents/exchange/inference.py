@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +36,8 @@ def _hear(graph: PoolGraph, tables: Floats, mass: Floats) -> None:
 
 
 @kernel
-def _forward(
-    weights: Weights, graph: PoolGraph, tables: Floats, mass: Floats, scores: Floats
-) -> None:
+def pass_messages(weights: Weights, graph: PoolGraph, tables: Floats, mass: Floats) -> None:
+    """Leave in `tables` what each node adds to a query, as a donor and as a patient."""
     state, hidden = tables[STATE], tables[HIDDEN]
     for arc in range(len(graph.ends)):
         for side in range(2):
@@ -55,15 +55,28 @@ def _forward(
     for side in range(2):
         tables[LIKELY + side].fill(0)
         add_product(tables[LIKELY + side], state, weights.end[side])
+
+
+@inlined
+def hidden_row(weights: Weights, graph: PoolGraph, tables: Floats, query: int) -> Any:
+    total = load(weights.end_bias)
+    for place in range(graph.query_arcs.shape[1]):
+        arc = graph.query_arcs[query, place]
+        if arc >= 0:
+            for side in range(2):
+                total = add(total, load(tables[LIKELY + side, graph.ends[arc, side]]))
+    for k in range(len(weights.edge)):
+        total = add_scaled(total, graph.query_features[query, k], load(weights.edge[k]))
+    return total
+
+
+@kernel
+def _forward(
+    weights: Weights, graph: PoolGraph, tables: Floats, mass: Floats, scores: Floats
+) -> None:
+    pass_messages(weights, graph, tables, mass)
     for query in range(len(scores)):
-        total = load(weights.end_bias)
-        for place in range(graph.query_arcs.shape[1]):
-            arc = graph.query_arcs[query, place]
-            if arc >= 0:
-                for side in range(2):
-                    total = add(total, load(tables[LIKELY + side, graph.ends[arc, side]]))
-        for k in range(QUERY_FEATURES):
-            total = add_scaled(total, graph.query_features[query, k], load(weights.edge[k]))
+        total = hidden_row(weights, graph, tables, query)
         scores[query] = dot(where_positive(total, total), load(weights.score))
 
 

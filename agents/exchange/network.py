@@ -48,11 +48,13 @@ class StockPoolNetwork(nn.Module):
 
     def forward(self, graph: PoolBatch) -> Tensor:
         """A score for each legal query of `graph`. The highest is made."""
+        return self._query_states(graph).relu() @ self.score
+
+    def _query_states(self, graph: PoolBatch) -> Tensor:
         as_donor, as_patient = self.node_states(graph) @ self.end
         donor, patient = graph.edge_index
         arcs = as_donor.index_select(0, donor) + as_patient.index_select(0, patient)
-        hidden = torch.addmm(graph.sum_arcs(arcs), graph.query_attr, self.edge) + self.end_bias
-        return hidden.relu() @ self.score
+        return torch.addmm(graph.sum_arcs(arcs), graph.query_attr, self.edge) + self.end_bias
 
     def node_states(self, graph: PoolBatch) -> Tensor:
         # A node has two bags, of its arcs out and in. Sorted, a bag lies together from `first` on.

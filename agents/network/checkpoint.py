@@ -27,7 +27,7 @@ class Checkpoint(NamedTuple):
     facts: dict[str, Any]
     """`problem`, `pendant_first`, and whatever the training recorded. For the stock network
     `layers`, and `network` is None. For another, `network` is its name, `probe` some scores,
-    and `masks` the buffers that hold infinities."""
+    and `masks` the buffers that hold infinities. If `plans`, its scores go to a solver."""
 
     @property
     def problem(self) -> str:

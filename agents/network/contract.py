@@ -224,16 +224,17 @@ def is_stock(network: Any) -> bool:
     return (
         {name: tuple(weight.shape) for name, weight in weights.items()} == shapes
         and all(weight.dtype == torch.float32 for weight in weights.values())
-        and is_unaltered(network, kind, "forward", "node_states")
+        and is_unaltered(network, kind, *{"forward", "node_states", "_query_states"} & {*dir(kind)})
     )
 
 
 def is_unaltered(module: nn.Module, kind: type, *methods: str) -> bool:
     """Whether these methods of the module are as `kind` was written, and nothing hooks them."""
     hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
-    home = vars(sys.modules[kind.__module__])
+    ours = (each.__module__ for each in kind.__mro__ if each.__module__.startswith("agents."))
+    homes = {id(vars(sys.modules[name])) for name in (kind.__module__, *ours)}
     return not any(hooks) and all(
-        getattr(method := getattr(module, name), "__globals__", None) is home
+        id(getattr(method := getattr(module, name), "__globals__", None)) in homes
         and (getattr(method, "__self__", None), method.__name__) == (module, name)
         for name in methods
     )

@@ -32,12 +32,18 @@ class Learner:
     """The keys that have a row for each action, padded by −1."""
     optional: ClassVar[Collection[str]] = ()
     """Any other keys that only some of its observations have."""
+    baseline = "minAvgDeg"
+    """What validation compares with."""
+    layers = 4
+    """The stock network's, by default."""
+    plans = False
+    """Whether scores can go to a solver, by the problem's parts `planner` and `recipe`."""
     least_cost = 0.0
     """The least that hindsight teaches."""
 
     def costs(self, observation: Observation, graph: Any, key: Key) -> NDArray[Any]:
         """What committing to each legal query takes from a clairvoyant."""
-        raise NotImplementedError
+        raise InputError("hindsight has no costs for this problem's actions. Name another teacher")
 
     def tilt(self, graph: Any) -> Floats:
         """For each query, what is added to its cost's logit, so that the unlikely go first."""
@@ -84,7 +90,7 @@ def graph_batch(observations: Observation, device: str | torch.device = "cpu") -
         device: PyTorch's, for the tensors.
 
     Returns:
-        A `GraphBatch`, or for pools a `PoolBatch`.
+        A `GraphBatch`, for pools a `PoolBatch`, or for programmes a `ProgrammeBatch`.
 
     Example:
         >>> import agents

@@ -1,18 +1,14 @@
-"""The layout of a programme's observations, for Stable-Baselines3's own models."""
-
-from typing import NoReturn
+"""How networks learn on programmes. `Learner` describes each member."""
 
 from agents.network.learner import Learner
-from qc_gym.errors import InputError
+from agents.programme.network import ProgrammeBatch, StockProgrammeNetwork
 
 
 class ProgrammeLearner(Learner):
+    batch, network = ProgrammeBatch, StockProgrammeNetwork
     by_action, tables = (*Learner.by_action, "plan"), ("query_arcs",)
+    optional = ("weight", "arc_weight")
+    baseline, layers, plans = "clearing", 1, True
 
-    def __getattr__(self, name: str) -> NoReturn:
-        if name not in ("batch", "network"):
-            raise AttributeError(name)
-        raise InputError(
-            "the trainer and GraphPolicy have no network for programmes. Try MaskablePPO's own"
-            ' "MultiInputPolicy", or train on Exchange-v0: a pool\'s policy can play a programme'
-        )
+    def rivals(self, usual: list[str]) -> list[str]:
+        return usual

@@ -24,7 +24,7 @@ class ActorCritic(nn.Module):
         self.problem = problem
         self.actor: nn.Module
         if network is None:
-            depth = whole_number("layers", 4 if layers is None else layers, 1, 64)
+            depth = whole_number("layers", self.learner.layers if layers is None else layers, 1, 64)
             self.actor = self.learner.network(**self.learner.batch.sizes, layers=depth)
             self.name = f"agents:{type(self.actor).__name__}"
         elif layers is not None:
@@ -81,7 +81,8 @@ class ActorCritic(nn.Module):
         node, neighbour = graph.edge_index.flatten(), graph.edge_index.flip(0).flatten()
         p = graph.edge_attr[:, 0].repeat(2)[:, None]
         heard = sum_by_row(graph.x.index_select(0, neighbour) * p, node, graph.num_nodes)
-        return torch.cat([graph.x, heard / (1 + sum_by_row(p, node, graph.num_nodes))], dim=1)
+        heard = heard / (1 + sum_by_row(p, node, graph.num_nodes))
+        return torch.cat([graph.x, heard], dim=1)[:, :WIDTH]
 
     def checkpoint(self, path: Path, **facts: Any) -> Checkpoint:
         arrays: dict[str, NDArray[Any]] = {

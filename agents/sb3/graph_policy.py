@@ -17,7 +17,6 @@ from agents.network import contract
 from agents.network.batch import QueryBatch, log_softmax_by_row
 from agents.network.checkpoint import write_checkpoint
 from agents.network.learner import graph_batch, learner_for
-from agents.policy import BatchedPolicy
 from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.model_policy import ModelPolicy
 from agents.torch_policy import network_policy
@@ -53,7 +52,8 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     Args:
         observation_space, action_space, lr_schedule: given by the algorithm. Give the others
             in its `policy_kwargs`.
-        layers: the stock network's rounds of messages between neighbours; 4 by default.
+        layers: the stock network's rounds of messages between neighbours; 4 by default, or
+            1 on programmes.
         pendant_first: choose among pendant edges while there are any. By default it does unless
             the observation has weights or patience, or is of a pool.
         network: a network of your own in the stock one's place: its class, or "file.py:Net".
@@ -66,6 +66,9 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         >>> model = MaskablePPO(agents.GraphPolicy, envs, n_steps=8, n_epochs=1).learn(64)
         >>> model.policy.save_checkpoint("mine.safetensors")
     """
+
+    plans = False
+    """Set by the trainer, where the network's scores are worths for the packing solver."""
 
     def __init__(
         self,
@@ -93,7 +96,7 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
             raise InputError(
                 'policy_kwargs: the algorithm\'s learning_rate overrides "lr" in optimizer_kwargs'
             )
-        self.layers = 4 if layers is None and network is None else layers
+        self.layers = learner.layers if layers is None and network is None else layers
         self._given = [network]  # in a list, where PyTorch does not take it for a part of this
         self.pendant_first = learner.pendant_first(observation_space.spaces, pendant_first)
         super().__init__(observation_space, action_space, lr_schedule, **options)
@@ -120,14 +123,17 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         contract.check_weights(self, type(self).__name__)
         return super().state_dict(*arguments, **keywords)
 
-    def as_policy(self, place: str | None = None) -> BatchedPolicy:
+    def as_policy(self, place: str | None = None) -> Any:
         """A copy for `qc_gym.evaluate` that always makes its best query; errors name `place`."""
         if not self._chooses_by_scores():
             return ModelPolicy(self, place or type(self).__name__)
         name = f"{place}: {self.network.name}" if place else self.network.name
         contract.check_weights(self.network.actor, name)
-        policy = network_policy(
-            self.network.actor, pendant_first=self.pendant_first, network_name=name
+        policy: Any = network_policy(
+            self.network.actor,
+            pendant_first=self.pendant_first,
+            plans=self.plans,
+            network_name=name,
         )
         policy.problem = self.network.problem
         return policy

@@ -61,14 +61,21 @@ def train(
     ] = None,
     warm_share: Annotated[
         float | None,
-        _flag("F", "Spend this share of the budget on imitation, and the rest on PPO."),
+        _flag("F", "Spend this share of the budget on the warm start, and the rest on returns."),
     ] = None,
     learning_rate: Annotated[
-        float | None, _flag("R", "Start PPO at this learning rate; 0.003 by default.")
+        float | None, _flag("R", "Start the second stage at this learning rate; 0.003 by default.")
+    ] = None,
+    direct: Annotated[
+        bool | None,
+        typer.Option(
+            "--direct", help="On programmes, learn to pick each action, without the packing solver."
+        ),
     ] = None,
     network: options.Network = None,
     layers: Annotated[
-        int | None, _flag("L", "Give our network this many layers; 4 by default.")
+        int | None,
+        _flag("L", "Give our network this many layers; 4 by default, or 1 on programmes."),
     ] = None,
     init: Annotated[
         str | None, _flag("PATH", "Start from this checkpoint, or from learned.")
@@ -98,7 +105,7 @@ def train(
     *,
     file_options: options.FileOptions,
 ) -> None:
-    """Train our graph network or your own: a warm start, then MaskablePPO on the regret reward."""
+    """Train our graph network or your own: a warm start, then learning from its own returns."""
     flags: dict[str, Any] = locals() | {
         "instance": [str(path.resolve()) for path in instance or ()]
     }
@@ -151,7 +158,7 @@ def train(
     values = {name: entry["mean"] for name, entry in result.to_dict()["summary"].items()}
     rival = max(list(values)[1:], key=values.__getitem__)
     print(f"\n{result}\n")
-    for name in dict.fromkeys(["minAvgDeg", rival]):
+    for name in dict.fromkeys([training.task.learner.baseline, rival]):
         print(f"agent − {name} = {estimate_text(result.compare('agent', name))}")
     caps = "".join(
         f" --{key.replace('_', '-')} {value}"
@@ -167,6 +174,7 @@ def train(
 
 
 def _resumed_settings(out: Path, saved: dict[str, Any], given: dict[str, Any]) -> Settings:
+    saved = {"direct": None} | saved  # earlier releases had no such flag
     if saved.keys() != vars(Settings()).keys():
         raise InputError(f"{out}: has other settings than this qc-gym's. Try: --init {out}")
     settings = Settings(**saved)

@@ -14,21 +14,26 @@ from matplotlib.figure import Figure
 from agents.training.folder import write
 from agents.training.record import START
 from agents.training.task import Task
-from agents.training.validation import BASELINE
 from qc_gym.errors import printable
 
 History = list[dict[str, Any]]
-_COLOURS = {START: "#555555", "warm start": "#0072b2", "PPO": "#d55e00"}
+_COLOURS = {START: "#555555", "warm start": "#0072b2"}
 
 
 def draw_curve(path: Path, task: Task, history: History, kept: dict[str, Any] | None) -> None:
-    with _axes(path, task, history[-1], f"bars: 95% interval of the lead over {BASELINE}") as axes:
+    with _axes(
+        path, task, history[-1], f"bars: 95% interval of the lead over {task.learner.baseline}"
+    ) as axes:
         axes.plot(*_points(history), color="lightgrey")
         for stage, group in itertools.groupby(history, lambda entry: entry["stage"]):
             entries = list(group)
             leads = [entry["lead"] for entry in entries]
             reach = [(lead["interval"] or [0, lead["mean"]])[1] - lead["mean"] for lead in leads]
-            style: dict[str, Any] = {"fmt": "o", "capsize": 3, "color": _COLOURS[stage]}
+            style: dict[str, Any] = {
+                "fmt": "o",
+                "capsize": 3,
+                "color": _COLOURS.get(stage, "#d55e00"),
+            }
             axes.errorbar(*_points(entries), reach, label=stage, **style)
         if kept:
             axes.plot(*_points([kept]), "ko", fillstyle="none", markersize=13, label="kept")
@@ -59,7 +64,7 @@ def _axes(path: Path, task: Task, last: dict[str, Any], remark: str) -> Iterator
     axes, weighted = figure.subplots(), "weights" in task.variants
     if last["bound"] is not None:
         axes.axhline(last["bound"], color="black", label="E[μw]" if weighted else "E[μ]")
-    axes.axhline(last["baseline"], color="grey", linestyle="--", label=BASELINE)
+    axes.axhline(last["baseline"], color="grey", linestyle="--", label=task.learner.baseline)
     yield axes
     title = printable(task.name if len(task.name) <= 70 else f"{task.name[:69]}…")
     axes.set_title(title, parse_math=False)

@@ -1,4 +1,4 @@
-"""The training recipe: a warm start, then PPO, keeping whichever checkpoint validates best."""
+"""A training run: a warm start, then its own returns, keeping what validates best."""
 
 import contextlib
 import dataclasses
@@ -30,12 +30,11 @@ from agents.sb3.actor_critic import ActorCritic
 from agents.sb3.graph_policy import GraphPolicy
 from agents.training import folder
 from agents.training.curve import draw_curve
+from agents.training.recipe import Stage, recipe_for
 from agents.training.record import START, Record
-from agents.training.reinforcement import Reinforcement
 from agents.training.settings import DEFAULT_ENV, Settings
 from agents.training.task import Task, seed_for
-from agents.training.teachers import HINDSIGHT
-from agents.training.validation import BASELINE, Validation, final_test
+from agents.training.validation import Validation, final_test
 from agents.training.warm_start import WarmStart
 from qc_gym.errors import InputError, note, printable
 from qc_gym.evaluation.journal import rules_fingerprint
@@ -44,7 +43,6 @@ from qc_gym.formats import load
 from qc_gym.formats.inputs import with_variants
 from qc_gym.reports.terminal import estimate_text
 
-Stage = WarmStart | Reinforcement
 _UNBOUNDED = 2**62
 
 
@@ -55,7 +53,6 @@ class Training:
         self.settings, self.out, self._last = settings, out, last
         usual_budget = settings.steps is None and settings.minutes is None
         self.record = Record(**last.facts["record"]) if last else Record(stops_early=usual_budget)
-        self._validations = settings.validations or (20 if usual_budget else 5)
         instances = [load(path, **settings.file_options) for path in settings.instance]
         instances = [
             with_variants(each, settings.patience, settings.pra_spread) for each in instances
@@ -69,13 +66,10 @@ class Training:
                 note(f"the run in {out} was validated under our rules, so its curve begins again")
                 self.record.history.clear()
 
-        # The defaults take about the same time whatever the graphs' size.
-        edges, actions = task.mean_edges, task.mean_actions
-        self.steps = settings.steps or math.ceil(round(1.2e8 / (250 + 0.6 * actions), -3)) or 1000
-        work = (300 + edges) * (300 + actions)
-        self.episodes = settings.episodes or min(math.ceil(7e8 / work) + 4, 2000)
-        self.teacher = settings.teacher or HINDSIGHT
-        self.warm_share = _warm_share(settings, task)
+        self.recipe = recipe = recipe_for(settings, task)
+        self.steps, self.warm_share = settings.steps or recipe.steps, recipe.warm_share
+        self.episodes = settings.episodes or recipe.episodes
+        self._validations = settings.validations or (recipe.validations if usual_budget else 5)
 
         self.policy = self._new_policy()
         self.validation = Validation(task, self.record.scoring_seed, self.episodes)
@@ -180,6 +174,7 @@ class Training:
         policy = GraphPolicy(
             spaces[0], spaces[1], lambda _: 0.0, layers, pendant_first, settings.network
         )
+        policy.plans = self.recipe.plans
         if start:
             policy.network.load(start)
         if self._last:
@@ -196,13 +191,11 @@ class Training:
         warm = self.progress < self.warm_share
         if self._stage is None or isinstance(self._stage, WarmStart) != warm:
             if warm:
-                self._stage = WarmStart(self.policy, self.task, self.teacher, self.settings.network)
+                self._stage = self.recipe.warm_start(self.policy)
             else:
                 seed = seed_for("PPO", self.settings.seed, self.record.steps)
                 budget = _UNBOUNDED if self.settings.minutes else self.steps * (1 - self.warm_share)
-                self._stage = Reinforcement(
-                    self.policy, self.task, seed, int(budget), self.settings.learning_rate
-                )
+                self._stage = self.recipe.second_stage(self.policy, seed, int(budget))
             if self._last and self._last.facts["stage"] == self._stage.name:
                 _restore_optimizers(self._stage, self._last.arrays)
         return (self._stage, 0, self.warm_share) if warm else (self._stage, self.warm_share, 1)
@@ -229,7 +222,8 @@ class Training:
         folder.write(
             self.out / folder.HISTORY, json.dumps({"format": FORMAT} | checkpoint.facts, indent=1)
         )
-        lead = f"lead over {BASELINE} {estimate_text(entry['lead'])}{', the best so far' * is_best}"
+        lead = f"lead over {self.task.learner.baseline} {estimate_text(entry['lead'])}"
+        lead += ", the best so far" * is_best
         print(
             f"{self._label}{stage}, {record.steps:,} steps: value {entry['value']:.3f}, {lead}",
             file=sys.stderr,
@@ -238,6 +232,7 @@ class Training:
     def _facts(self) -> dict[str, Any]:
         return {
             "pendant_first": self.policy.pendant_first,
+            "plans": self.policy.plans,
             "command": self.settings.command(),
             "settings": dataclasses.asdict(self.settings),
             "instances": self._digests,
@@ -264,24 +259,6 @@ def _check_resumed_network(network: ActorCritic, last: Checkpoint) -> None:
             f" further in {network.name}: --init {last.path}"
         )
     check_same_network(network.actor, last, network.name)
-
-
-def _warm_share(settings: Settings, task: Task) -> float:
-    share, teacher = settings.warm_share, (settings.teacher or HINDSIGHT).lower()
-    if task.changes and teacher in (HINDSIGHT, "optimal"):
-        cause = (
-            f"the teacher {teacher} knows only our rules, and this environment has {task.changes}"
-        )
-        way_out = "--teacher with a heuristic such as scaling, or --init learned"
-        if share or (share is None and settings.teacher):
-            raise InputError(f"{task.name}: {cause}. Try: --warm-share 0, {way_out}")
-        if share is None and settings.init is None:
-            note(f"{cause}, so PPO trains alone. For a head start, give {way_out}")
-        return 0.0
-    if share is not None:
-        return share
-    # A teacher of our rules leaves PPO much to learn under others.
-    return 0.4 if task.changes else task.learner.warm_share(task.variants, bool(settings.teacher))
 
 
 def _restore_optimizers(stage: Stage, arrays: dict[str, Any]) -> None:

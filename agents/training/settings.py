@@ -33,6 +33,7 @@ class Settings:
     init: str | None = None
     validations: int | None = None
     episodes: int | None = None
+    direct: bool | None = None
     device: str = "cpu"
 
     def __post_init__(self) -> None:

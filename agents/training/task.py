@@ -39,6 +39,12 @@ def _draw(env: Any, seed: int) -> AnyInstance:
     return env.unwrapped.instance
 
 
+def _has_queries(instance: AnyInstance) -> bool:
+    episodes = problem_of(instance).episodes(instance)
+    episodes.reset(0, 0)
+    return bool(instance.num_edges and episodes.unfinished().size)
+
+
 @dataclasses.dataclass(frozen=True)
 class _Mixture:
     envs: list[Any]
@@ -80,7 +86,7 @@ class Task:
             )
         self.mean_actions = sum(each.num_actions for each in samples) / len(samples)
         self.mean_edges = sum(each.num_edges for each in samples) / len(samples)
-        if not any(self.problem.episodes(each).unfinished().size for each in samples):
+        if not any(map(_has_queries, samples)):
             raise InputError(f"{self.name} has no edges to query, so there is nothing to learn")
         self.variants = {variant for each in samples for variant in each.variants}
         self.samples = samples
@@ -110,6 +116,10 @@ class Task:
         env = make_env(*self._first)
         # A module's own environment is the same object every time.
         return AsEvaluated(copy.deepcopy(env) if env.unwrapped is self.own.unwrapped else env)
+
+    def draw(self, seed: int) -> Any:
+        """An instance to train on."""
+        return _Mixture(self._envs)(seed)
 
     def instances(self, purpose: str, seed: int, most: int) -> list[AnyInstance]:
         """Instances that training never draws, unless they are the given ones."""

@@ -1,4 +1,4 @@
-"""Scoring a network against minAvgDeg, on instances and scenarios that training never meets."""
+"""Scoring a network against a baseline, on instances and scenarios that training never meets."""
 
 import math
 from typing import Any
@@ -7,7 +7,6 @@ from agents.training.task import Task, seed_for
 from qc_gym.evaluation.harness import default_policies, evaluate
 from qc_gym.evaluation.result import Result
 
-BASELINE = "minAvgDeg"
 _MOST_INSTANCES = 200
 
 
@@ -24,22 +23,23 @@ class Validation:
 
     def __init__(self, task: Task, seed: int, episodes: int) -> None:
         self._instances, self._episodes = _plan(task, "validation", seed, episodes)
+        self._baseline = task.learner.baseline
         self._seed = seed_for("validation scenarios", seed)
         if task.own is not None:  # so that rules it cannot play under are refused at once
-            evaluate(task.own, [BASELINE], 1, self._seed, 1)
+            evaluate(task.own, [self._baseline], 1, self._seed, 1)
 
     def score(self, policy: Any) -> dict[str, Any]:
-        """The values of the policy, of minAvgDeg and of E[μ], and the lead's 95% interval."""
-        result = evaluate(self._instances, [policy, BASELINE], self._episodes, self._seed, 1)
+        """The values of the policy, of the baseline and of E[μ], and the lead's 95% interval."""
+        result = evaluate(self._instances, [policy, self._baseline], self._episodes, self._seed, 1)
         document = result.to_dict()
         bounded = (document.get("rules") or {}).get("bounded", True)
         return {
             "value": document["summary"][policy.name]["mean"],
-            "baseline": document["summary"][BASELINE]["mean"],
+            "baseline": document["summary"][self._baseline]["mean"],
             "bound": document["summary_bounds"]["expected_max_matching"]["mean"]
             if bounded
             else None,
-            "lead": result.compare(policy.name, BASELINE),
+            "lead": result.compare(policy.name, self._baseline),
         }
 
 
@@ -47,5 +47,5 @@ def final_test(policy: Any, task: Task, seed: int, episodes: int) -> Result:
     """Against the baselines that suit the problem, on what had no part in choosing the policy."""
     instances, each = _plan(task, "test", seed, episodes)
     rivals = task.learner.rivals(default_policies(task.samples, None))
-    policies = {"agent": policy} | {name: name for name in (BASELINE, *rivals)}
+    policies = {"agent": policy} | {name: name for name in (task.learner.baseline, *rivals)}
     return evaluate(instances, policies, each, seed, 1, progress=True)

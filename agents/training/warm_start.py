@@ -55,17 +55,20 @@ class WarmStart:
                 break
         order = [examples[at] for at in random.permutation(len(examples))]
         del examples
+        return steps, self._fit(order, progress, BATCH_SIZE)
 
+    def _fit(self, order: list[Any], progress: float, size: int) -> dict[str, float]:
+        """Learn from these graphs and labels, `size` at a time."""
         self._network.sharpness.fill_(self._teacher.sharpness)
         for optimizer, rate in zip(self.optimizers, RATES, strict=True):
             optimizer.param_groups[0]["lr"] = rate * (1 - progress)
         losses = []
-        for first in range(0, len(order), BATCH_SIZE):
-            graphs, labels = zip(*order[first : first + BATCH_SIZE], strict=True)
+        for first in range(0, len(order), size):
+            graphs, labels = zip(*order[first : first + size], strict=True)
             self._network.train(len(graphs) > 1)  # one state is no batch to normalise over
             batch = self._batch(graphs, self._network.device)
             losses.append(self._learn(batch, torch.from_numpy(np.concatenate(labels))))
-        return steps, {"warm_start/loss": float(np.mean(losses))} if losses else {}
+        return {"warm_start/loss": float(np.mean(losses))} if losses else {}
 
     def _envs_for(self, steps: int) -> list[Any]:
         """Several where that saves time, but few enough for their episodes to reach an end."""

@@ -11,8 +11,9 @@ from tests.cases import ROOT
 
 
 def test_the_weights_are_small_and_the_manual_gives_the_commands_that_made_them():
-    files, manual = list(SHIPPED.glob("*.safetensors")), (ROOT / "docs" / "training.md").read_text()
-    assert len(files) == 6
+    files = list(SHIPPED.glob("*.safetensors"))
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("training.md", "waiting.md"))
+    assert len(files) == 8
     assert sum(file.stat().st_size for file in files) < 2e6
     for file in files:
         assert read_checkpoint(file).facts["command"] in manual.replace("\\\n    ", "")

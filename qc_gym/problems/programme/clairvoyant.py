@@ -47,9 +47,14 @@ def most_left(
     schedule: Schedule, residual: ProgrammeResidual, exists: NDArray[np.bool_]
 ) -> tuple[float, bool]:
     """`most_value` from the start of the present round on."""
-    period, now = int(residual.tally["period"][0]), residual.run.pool.start
-    if period == schedule.terms.stop:
+    if residual.tally["period"][0] == schedule.terms.stop:
         return 0.0, True
+    return most_value(schedule_left(schedule, residual), exists)
+
+
+def schedule_left(schedule: Schedule, residual: ProgrammeResidual) -> Schedule:
+    """The programme that begins with the present round."""
+    period, now = int(residual.tally["period"][0]), residual.run.pool.start
     to_come = schedule.arrives > period
     free, tips = schedule.start.free * to_come, schedule.start.tips * to_come
     slots = np.flatnonzero(residual.node_at >= 0)
@@ -58,8 +63,7 @@ def most_left(
     usable = (free[patient] > 0) & (free + tips > 0)[donor]
     usable &= residual.whole.outcome[: len(usable)] != FAILED
     state = State(schedule.start.arc_probability * usable, free, tips)
-    terms = schedule.terms._replace(first=period)
-    return most_value(schedule._replace(start=state, terms=terms), exists)
+    return schedule._replace(start=state, terms=schedule.terms._replace(first=period))
 
 
 def clairvoyant_values(programme: Programme, seed: int, episodes: range) -> NDArray[np.float64]:

@@ -203,6 +203,9 @@ class Programmes(Problem[Programme]):
         }
         return [name for name, suited in suits.items() if suited]
 
+    def policies_to_beat(self, result: Document) -> Sequence[str]:
+        return ("learned",)
+
     def best_heuristic(self, instance: Programme) -> str:
         if instance.periods > 1:
             return "potentials"

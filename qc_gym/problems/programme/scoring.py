@@ -112,6 +112,7 @@ class PackingPolicy(CompiledPolicy):
             number for each q in `queries`: the pool's cycles and links that a plan can hold.
         new_memory: from the lengths of the arrays, and whether there is notice, to its `memory`.
         every: it waits unless a multiple of this many periods follow the present one.
+        branches: a limit on the solver's branches in a round, below its own.
     """
 
     rules = RULES
@@ -123,13 +124,15 @@ class PackingPolicy(CompiledPolicy):
         new_memory: Callable[[Room, bool], Any],
         doc: str = "",
         every: int = 1,
+        branches: int | None = None,
     ) -> None:
         super().__init__(name, self._new_planning, _start, _chooser(fill_worths), doc)
         self._fill_worths, self._new_memory, self._every = fill_worths, new_memory, every
+        self._branches = branches
 
     def every(self, periods: int) -> "PackingPolicy":
         own = self.name, self._fill_worths, self._new_memory, self.__doc__ or ""
-        return PackingPolicy(*own, math.lcm(self._every, periods))
+        return PackingPolicy(*own, math.lcm(self._every, periods), self._branches)
 
     def _new_planning(self, programme: Programme) -> Planning:
         if (nodes := programme.busiest.nodes) > MAX_ROWS:
@@ -137,9 +140,9 @@ class PackingPolicy(CompiledPolicy):
                 f"{self.name} takes up to {MAX_ROWS:,} nodes at once, and {programme.name} can have"
                 f" {nodes:,}"
             )
-        room = programme.room
+        room, packer = programme.room, new_packer(programme.busiest)
         return Planning(
-            new_packer(programme.busiest),
+            packer._replace(path=packer.path[: self._branches]),
             np.array([(self._every, 0, -1, 0)], _COURSE),
             np.zeros(room.arcs, np.bool_),
             np.zeros(room.nodes, np.int32),
