@@ -77,6 +77,10 @@ class _LearnedPlanner(PackingPolicy):
     def every(self, periods: int) -> PackingPolicy:
         return _LearnedPlanner(math.lcm(self._every, periods))
 
+    def was_trained_for(self, programme: Programme) -> bool:
+        """It plays weighted programmes too, but less well than the tuned baselines."""
+        return "weights" not in programme.variants
+
     def _new_planning(self, programme: Programme) -> Planning:
         shipped = shipped_policy(programme.problem, (ONE_PERIOD,) * (programme.periods == 1))
         return super()._new_planning(programme)._replace(memory=shipped.weights)

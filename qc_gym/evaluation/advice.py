@@ -56,7 +56,8 @@ def refuse_lone_network(network: str | None) -> None:
 def best_player(problem: AnyProblem, instance: AnyInstance, left: AnyInstance) -> Player:
     if (exact := _installed("optimal", problem)) and exact.policy.within_quick_reach(left):
         return exact
-    if learned := _installed("learned", problem):
+    learned = _installed("learned", problem)
+    if learned and getattr(learned.policy, "was_trained_for", lambda _: True)(instance):
         with contextlib.suppress(InputError):  # it does not cover this variant
             learned.prepare(instance)
             return learned

@@ -15,7 +15,9 @@ from agents.programme import features
 from agents.programme.graphs import LEAST_WORTH, action_graphs, plan_graph
 from agents.programme.playing import decisions, new_episode
 from qc_gym import InputError, Pool, Programme
+from qc_gym.evaluation.advice import best_player
 from qc_gym.generators import Arrivals
+from qc_gym.problems.registry import problem_of
 from tests.cases import ROOT
 from tests.programmes import Calendar, any_legal, follow, random_programme
 
@@ -158,3 +160,8 @@ def test_next_asks_learned_for_a_plan_with_no_pytorch():
     advice = json.loads(subprocess.check_output([sys.executable, "-c", script]))
     assert advice["policy"] == "learned"
     assert advice["plan"]
+
+
+def test_next_passes_over_learned_where_it_has_met_no_weights():
+    programme = Arrivals(pairs=20, periods=2, weights=(1, 10))(0)
+    assert best_player(problem_of(programme), programme, programme).name == "potentials"
