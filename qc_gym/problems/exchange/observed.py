@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Generic
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ from qc_gym.problems.exchange.residual import (
     residual_of,
     restart,
 )
+from qc_gym.problems.protocol import Own
 
 CHANGED = "an observation's queries are not those of its arcs. Pass it on unchanged"
 _BY_LENGTH = (
@@ -36,13 +38,32 @@ _WEIGHTS = ("weight", "arc_weight")
 
 
 @dataclasses.dataclass(frozen=True)
-class ObservedPool:
-    """A pool whose episodes begin at the observed state, with the observation's actions."""
+class ObservedInPlace(Generic[Own]):
+    """An instance whose episodes begin at the observed state, with the observation's actions."""
 
-    instance: Pool
+    instance: Own
     actions: NDArray[np.int64]
     room: Room
 
+    @property
+    def in_place(self) -> Own:
+        return self.instance
+
+    @property
+    def capacity(self) -> int:
+        return self.room.actions
+
+    @property
+    def shown_as(self) -> NDArray[np.int64]:
+        return np.arange(self.instance.num_actions)
+
+    def scenarios(self, seed: int, numbers: range) -> NDArray[np.bool_]:
+        exists = np.zeros((len(numbers), self.room.arcs), np.bool_)
+        exists[:, : self.instance.num_edges] = independent_scenarios(self.instance, seed, numbers)
+        return exists
+
+
+class ObservedPool(ObservedInPlace[Pool]):
     @classmethod
     def of(cls, observation: Observation) -> "ObservedPool":
         shown, room = checked_observation(observation)
@@ -65,25 +86,8 @@ class ObservedPool:
             raise InputError("a query's probability is not the product of its arcs'")
         return cls(pool, np.flatnonzero(shown["action_mask"]), room)
 
-    @property
-    def in_place(self) -> Pool:
-        return self.instance
-
-    @property
-    def capacity(self) -> int:
-        return self.room.actions
-
-    @property
-    def shown_as(self) -> NDArray[np.int64]:
-        return np.arange(self.instance.num_actions)
-
     def episodes(self, count: int, capacity: int | None) -> PoolEpisodes:
         return PoolEpisodes(self.instance, count, capacity, self.room)
-
-    def scenarios(self, seed: int, numbers: range) -> NDArray[np.bool_]:
-        exists = np.zeros((len(numbers), self.room.arcs), np.bool_)
-        exists[:, : self.instance.num_arcs] = independent_scenarios(self.instance, seed, numbers)
-        return exists
 
     def costs(self, seed: int, numbers: range) -> NDArray[np.float64]:
         pool, total = self.instance, np.zeros(self.capacity)

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from qc_gym.engine.scenario import independent_scenarios
 from qc_gym.errors import InputError
 from qc_gym.instances.pairs import BLOOD_TYPES
 from qc_gym.instances.pool import Pool, State
@@ -13,7 +12,7 @@ from qc_gym.instances.programme import Programme, UnderWay
 from qc_gym.instances.room import Room
 from qc_gym.instances.schedule import UNLIMITED
 from qc_gym.policy import Observation
-from qc_gym.problems.exchange.observed import CHANGED, ObservedPool
+from qc_gym.problems.exchange.observed import CHANGED, ObservedInPlace, ObservedPool
 from qc_gym.problems.programme.episodes import ProgrammeEpisodes, observation_space
 
 KEYS = frozenset(observation_space(Room(1, 1, 1, 2)))
@@ -113,10 +112,7 @@ def present_period(observation: Observation) -> Programme:
 
 
 @dataclasses.dataclass(frozen=True)
-class ObservedProgramme:
-    instance: Programme
-    actions: NDArray[np.int64]
-    room: Room
+class ObservedProgramme(ObservedInPlace[Programme]):
     planned: ObservedPool
 
     @classmethod
@@ -131,25 +127,8 @@ class ObservedProgramme:
         planned = ObservedPool.of(pool_observation(observation))
         return cls(programme, np.flatnonzero(mask), room, planned)
 
-    @property
-    def in_place(self) -> Programme:
-        return self.instance
-
-    @property
-    def capacity(self) -> int:
-        return self.room.actions
-
-    @property
-    def shown_as(self) -> NDArray[np.int64]:
-        return np.arange(self.instance.num_actions)
-
     def episodes(self, count: int, capacity: int | None) -> ProgrammeEpisodes:
         return ProgrammeEpisodes(self.instance, count, capacity, self.room)
-
-    def scenarios(self, seed: int, numbers: range) -> NDArray[np.bool_]:
-        exists = np.zeros((len(numbers), self.room.arcs), np.bool_)
-        exists[:, : self.instance.num_edges] = independent_scenarios(self.instance, seed, numbers)
-        return exists
 
     def costs(self, seed: int, numbers: range) -> NDArray[np.float64]:
         """Those of the pool that the plan leaves. `submit` commits to nothing more."""
