@@ -55,6 +55,16 @@ def clairvoyant(cycles, chance, tips, exists, weight=None):
     return best_packing(cycles, there, tips, weight=weight)[1]
 
 
+def go_ahead(query, chance, tips):
+    """The arcs that are left after a query passes. A link also moves its chain's tip."""
+    donors, patients = map(set, zip(*query, strict=True))
+    if len(query) == 1 and (gifts := tips.pop(query[0][0]) - 1):
+        tips[query[0][1]] = gifts
+    else:
+        donors |= patients
+    return {(u, v): p for (u, v), p in chance.items() if u not in donors and v not in patients}
+
+
 def replan(cycles, chance, tips, exists):
     """An episode's transplants."""
     exists, chance, tips = dict(zip(chance, exists, strict=True)), dict(chance), dict(tips)
@@ -68,12 +78,5 @@ def replan(cycles, chance, tips, exists):
             chance, plan = {arc: p for arc, p in known.items() if p}, []
             continue
         transplants += len(query)
-        donors, patients = map(set, zip(*query, strict=True))
-        if len(query) == 1 and (gifts := tips.pop(query[0][0]) - 1):
-            tips[query[0][1]] = gifts
-        else:
-            donors |= patients
-        chance = {
-            (u, v): p for (u, v), p in chance.items() if u not in donors and v not in patients
-        }
+        chance = go_ahead(query, chance, tips)
     return transplants

@@ -5,7 +5,7 @@ import collections
 import numpy as np
 from scipy import optimize, sparse
 
-from benchmarks.plain_pools import best_packing, plain_pool
+from benchmarks.plain_pools import best_packing, go_ahead, plain_pool
 
 
 def plain_programme(programme):
@@ -39,16 +39,7 @@ def clearing(cycles, chance, tips, stays, periods, rounds, exists):
                         del chance[arc]
                     continue
                 total += len(query)
-                donors, patients = map(set, zip(*query, strict=True))
-                if len(query) == 1 and (gifts := tips.pop(query[0][0]) - 1):
-                    tips[query[0][1]] = gifts
-                else:
-                    donors |= patients
-                chance = {
-                    (u, v): p
-                    for (u, v), p in chance.items()
-                    if u not in donors and v not in patients
-                }
+                chance = go_ahead(query, chance, tips)
     return total
 
 
